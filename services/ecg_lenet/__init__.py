@@ -1,0 +1,1 @@
+"""Heart: beat detection and an apnea probability a minute."""

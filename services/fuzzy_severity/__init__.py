@@ -1,0 +1,1 @@
+"""Hourly severity from snoring and oxygen, by a table of fuzzy rules."""

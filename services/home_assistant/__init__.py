@@ -1,0 +1,1 @@
+"""Last night's results and live state as Home Assistant entities."""

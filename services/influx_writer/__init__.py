@@ -1,0 +1,1 @@
+"""Results and service health to InfluxDB."""

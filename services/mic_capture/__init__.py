@@ -1,0 +1,1 @@
+"""Microphone capture: timestamped audio frames, level and health."""

@@ -1,0 +1,1 @@
+"""One answer for the night, and its report."""

@@ -1,0 +1,1 @@
+"""Snore detection: audio in, one event per snore out."""

@@ -1,0 +1,1 @@
+"""Oximetry: artefact removal, desaturations and an apnea probability a minute."""

@@ -1,0 +1,1 @@
+"""Snore timing: episodes, pauses, the snoring index and whole-night features."""

@@ -1,0 +1,1 @@
+"""Open sleep-apnea screening for the home. A screen, not a diagnosis."""

@@ -1,0 +1,63 @@
+"""The contract between services: one type for each kind of message."""
+
+from eupnea.messages.base import MAX_NIGHT_S, Message
+from eupnea.messages.control import Done, Health, NightCommand, NightStart, Notice, Resend
+from eupnea.messages.heart import Beats, Ecg, Heart, HeartMinute, HeartTotals, RrIntervals
+from eupnea.messages.oximetry import Desaturation, Oximetry, OximetryMinute, OximetryTotals, Spo2
+from eupnea.messages.severity import FiredRule, Hour, Severity, SeverityCategory
+from eupnea.messages.sound import (
+    AUDIO_RATE_HZ,
+    Audio,
+    AudioLevel,
+    Snore,
+    SnoreEpisode,
+    SnoreEvent,
+    SnorePause,
+    Snoring,
+    SnoringMinute,
+    SnoringTotals,
+    SoundMinute,
+)
+from eupnea.messages.summary import Category, Minute, NightResult, Screening, Summary
+
+__all__ = [
+    "AUDIO_RATE_HZ",
+    "MAX_NIGHT_S",
+    "Audio",
+    "AudioLevel",
+    "Beats",
+    "Category",
+    "Desaturation",
+    "Done",
+    "Ecg",
+    "FiredRule",
+    "Health",
+    "Heart",
+    "HeartMinute",
+    "HeartTotals",
+    "Hour",
+    "Message",
+    "Minute",
+    "NightCommand",
+    "NightResult",
+    "NightStart",
+    "Notice",
+    "Oximetry",
+    "OximetryMinute",
+    "OximetryTotals",
+    "Resend",
+    "RrIntervals",
+    "Screening",
+    "Severity",
+    "SeverityCategory",
+    "Snore",
+    "SnoreEpisode",
+    "SnoreEvent",
+    "SnorePause",
+    "Snoring",
+    "SnoringMinute",
+    "SnoringTotals",
+    "SoundMinute",
+    "Spo2",
+    "Summary",
+]

@@ -1,0 +1,123 @@
+"""The three shapes of a service: an analysis, a sensor and a sink.
+
+Each is built from its table in the settings, checked against its `Options`. Keep heavy imports out of the
+module that holds the class: every command imports it to learn its inputs and outputs.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from msgspec import Struct
+
+from eupnea.clock import Clock
+from eupnea.messages import Message, NightStart
+
+Kinds = tuple[type[Message], ...]
+
+
+class Options(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
+    """A table of settings. Give each field a default and `Annotated[..., Meta(description=...)]`.
+
+    `eupnea init` and the settings reference are written from those descriptions.
+    """
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One line of `eupnea doctor`; `cure` says how to mend what is not `ok`."""
+
+    ok: bool
+    text: str
+    cure: str = ""
+
+
+class Component:
+    """What the drivers need to know of any service."""
+
+    inputs: ClassVar[Kinds] = ()
+    outputs: ClassVar[Kinds] = ()
+    options_type: ClassVar[type[Options]] = Options
+    #: The method, model version or device in one line, for the report.
+    about: str = ""
+
+    def __init__(self, options: Any) -> None:
+        self.options = options
+
+
+class Analysis(Component):
+    """Messages in, messages out, for one night of one bed: no socket, no clock, no thread.
+
+    The driver hands over each kind in order and once, but interleaves kinds as they happen to arrive. For
+    each output kind, the list of messages must depend on the samples and their times alone, since a restart
+    runs the night again from the journal and carries on where the earlier run stopped.
+    """
+
+    #: Whether `handle` also gets other services' provisional results.
+    accepts_provisional: ClassVar[bool] = False
+
+    def handle(self, message: Message) -> Iterable[Message]:
+        """Take one input and return the results that it settles."""
+        raise NotImplementedError
+
+    def preview(self) -> Iterable[Message]:
+        """Results so far, changing nothing. A live driver asks once a minute and marks them provisional."""
+        return ()
+
+    def finish(self, duration_s: float) -> Iterable[Message]:
+        """Return what remains, now that the night has ended and every input is in."""
+        return ()
+
+
+class Sensor(Component):
+    """A reader of hardware. It runs on a thread of its own, day and night."""
+
+    def read(self, clock: Clock) -> Iterator[Message]:
+        """Yield signal until `clock.stopped`, with `t_s` on `clock.now()`; the driver moves it to the night.
+
+        Yield `Health(state="fault", detail=...)` when the signal is lost, keep trying, and yield
+        `Health(state="online")` when it is back.
+        """
+        raise NotImplementedError
+
+    def check(self) -> Iterable[Finding]:
+        """Try the hardware briefly, for `eupnea doctor`."""
+        return ()
+
+
+@dataclass(frozen=True)
+class Publication:
+    """Something for the broker that is not one of Eupnea's messages."""
+
+    topic: str
+    payload: bytes
+    retain: bool = False
+
+
+class Sink(Component):
+    """Carries results out of Eupnea, for every bed and night. What it returns goes to the broker."""
+
+    def write(self, night: NightStart, messages: Sequence[Message]) -> Iterable[Publication]:
+        """Take a batch from the journal, in any order and perhaps not for the first time.
+
+        Raise `OSError` to be offered the batch again later.
+        """
+        return ()
+
+    def show(self, night: NightStart | None, messages: Sequence[Message]) -> Iterable[Publication]:
+        """Take news that is offered only once: provisional results, snores, and health (with no night)."""
+        return ()
+
+    def forget(self, bed: str, night: str) -> Iterable[Publication]:
+        """Remove all that was written of a night, or raise `OSError`."""
+        return ()
+
+    def check(self) -> Iterable[Finding]:
+        """Try the destination briefly, for `eupnea doctor`."""
+        return ()
+
+
+def run_alone(service: Analysis, messages: Iterable[Message], duration_s: float) -> list[Message]:
+    """One analysis over one night with no driver, as evaluations and tests need."""
+    results = [result for message in messages for result in service.handle(message)]
+    return [*results, *service.finish(duration_s)]

@@ -1,0 +1,38 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from eupnea.learning.datasets import data_root
+
+settings.register_profile(
+    "eupnea",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("eupnea")
+
+DATA = data_root()
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    if not DATA.is_dir():
+        pytest.skip(f"no real recordings at {DATA}; set EUPNEA_DATA")
+    return DATA
+
+
+@pytest.fixture(autouse=True)
+def private_home(tmp_path_factory, monkeypatch):
+    """Keep every test away from the developer's own settings and nights."""
+    for name in [name for name in os.environ if name.startswith("EUPNEA_")]:
+        monkeypatch.delenv(name)
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("EUPNEA_DATA", str(DATA))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(home / "config"))
+    monkeypatch.setenv("XDG_DATA_HOME", str(home / "data"))
+    monkeypatch.chdir(home)

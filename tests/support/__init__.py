@@ -1,0 +1,1 @@
+"""Servers, stand-ins and recordings that several tests use."""
