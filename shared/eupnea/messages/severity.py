@@ -20,7 +20,8 @@ class FiredRule(Struct, kw_only=True, frozen=True):
 class Hour(Struct, kw_only=True, frozen=True):
     """One hour's severity from 0 to 1, with the inputs behind it.
 
-    A `partial` hour lacked the inputs in `missing`, so its severity is a lower bound: "at least".
+    A `partial` hour lacked the inputs in `missing` ("spo2", "index", "intensity") for most or all of its
+    length, so its severity is a lower bound: "at least". An `unknown` hour has no severity.
     """
 
     t_s: float
