@@ -10,7 +10,7 @@ TOPIC_ROOT = "eupnea/v1"
 MAX_NIGHT_S = 48 * 3600.0
 
 #: Beds, nights and producers become topic levels and file names.
-NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}\Z"
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$(?!\n)"
 
 Name = Annotated[str, Meta(pattern=NAME_PATTERN)]
 Seconds = Annotated[float, Meta(ge=0, le=MAX_NIGHT_S)]

@@ -15,9 +15,11 @@ class NightStart(Message, kw_only=True):
 
     `start` is the local time at `t_s` 0, null when a recording had no clock. `plan` lists the kinds that each
     producer will send, so that a service knows whom to wait for. `planned_s` is the longest it will last.
+    A `live` night comes from sensors, so none of its messages can be ahead of the clock.
     """
 
     kind = "night-start"
+    retained = True
     per_producer = True
 
     start_utc_s: UtcSeconds
@@ -26,6 +28,7 @@ class NightStart(Message, kw_only=True):
     plan: dict[Name, list[str]]
     sources: list[str] = []
     simulated: bool = False
+    live: bool = False
 
 
 class Done(Message, kw_only=True):
@@ -66,14 +69,16 @@ class Health(Message, kw_only=True):
 
 
 class Resend(Message, kw_only=True):
-    """Asks `source` to send a night again from its journal, each kind from the given `seq`."""
+    """Asks for part of a night again, from the producers' journals: by producer and kind, the first `seq`.
+
+    With nothing `wanted`, it asks for the `night-start`.
+    """
 
     kind = "resend"
     stored = False
     per_producer = True
 
-    source: Name
-    from_seq: dict[str, int]
+    wanted: dict[Name, dict[str, Annotated[int, Meta(ge=0, lt=10_000_000)]]]
 
 
 class NightCommand(Message, kw_only=True):

@@ -1,0 +1,32 @@
+"""Flags and habits that several commands share."""
+
+import logging
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eupnea.clock import Clock
+
+ConfigFlag = Annotated[
+    Path | None,
+    typer.Option(
+        "--config", help="The settings file. Default: EUPNEA_CONFIG, ./eupnea.toml, then the user's."
+    ),
+]
+BedFlag = Annotated[str | None, typer.Option("--bed", help="The bed, in place of the one in the settings.")]
+
+
+def bed_override(bed: str | None) -> dict[str, str]:
+    """`--bed` as overrides for `load_settings`."""
+    return {"bed": bed} if bed else {}
+
+
+def clock_until_signalled() -> Clock:
+    """Start logging, and return a clock that Ctrl-C or SIGTERM stops, so that journals are closed whole."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    clock = Clock()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: clock.stop())
+    return clock

@@ -1,0 +1,59 @@
+"""Picks the subcommand and turns expected errors into one line and an exit status."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from eupnea.errors import InputError
+
+_COMMANDS = "eupnea.commands"
+
+
+def main() -> None:
+    # The arrays here are small: a pool of BLAS threads costs start-up time and memory, and gains nothing.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        _dispatch(sys.argv[1:])
+    except (InputError, OSError) as error:
+        named = isinstance(error, OSError) and error.filename
+        text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else str(error)
+        print("eupnea:", " ".join(text.splitlines()), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) or named else 1)
+
+
+def invoke(function: Callable[..., Any], name: str, arguments: Sequence[str]) -> None:
+    """Run a function with Typer-annotated parameters as the command `name`, and exit."""
+    app = _app()
+    app.command(context_settings=getattr(function, "context_settings", {}))(function)
+    app(list(arguments), prog_name=name)
+
+
+def _dispatch(arguments: list[str]) -> None:
+    from eupnea.discovery import entries
+
+    commands = entries(_COMMANDS)
+    if arguments[:1] == ["--version"]:
+        from importlib.metadata import version
+
+        print("eupnea", version("eupnea"))
+    elif arguments and arguments[0] in commands:
+        # Importing only the command that was asked for keeps start-up short.
+        invoke(commands[arguments[0]].load(), f"eupnea {arguments[0]}", arguments[1:])
+    else:
+        app = _app(help="Open sleep-apnea screening for the home. A screen, not a diagnosis.")
+        for name, entry in sorted(commands.items()):
+            app.command(name)(entry.load())
+        app(arguments or ["--help"], prog_name="eupnea")
+
+
+def _app(**options: Any) -> Any:
+    import typer
+
+    return typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        **options,
+    )

@@ -1,0 +1,53 @@
+"""`eupnea train` and `eupnea evaluate`, which hand over to the service that owns the model."""
+
+from typing import Annotated
+
+import typer
+
+from eupnea.cli.main import invoke
+from eupnea.discovery import entries, load_entry
+from eupnea.errors import InputError
+
+Arguments = Annotated[list[str] | None, typer.Argument(metavar="NAME [OPTIONS]", show_default=False)]
+
+
+def train(arguments: Arguments = None) -> None:
+    """Train a service's model. `eupnea train NAME --help` has its options."""
+    _hand_over("train", arguments or ["--help"])
+
+
+def evaluate(arguments: Arguments = None) -> None:
+    """Measure a service's model on the public recordings; with no NAME, every model."""
+    if arguments:
+        _hand_over("evaluate", arguments)
+        return
+    failed = False
+    for name in sorted(entries("eupnea.evaluate"), key=lambda name: (name == "night-summary", name)):
+        print(f"\n# {name}\n", flush=True)
+        try:
+            _hand_over("evaluate", [name])
+        except SystemExit as end:
+            failed |= bool(end.code)
+        except InputError as error:
+            typer.echo(f"eupnea: {error}", err=True)
+            failed = True
+    raise typer.Exit(2 if failed else 0)
+
+
+def _hand_over(verb: str, arguments: list[str]) -> None:
+    name, *rest = arguments
+    if name in ("-h", "--help"):
+        print(f"Usage: eupnea {verb} NAME [OPTIONS]\n\nNAME: {', '.join(sorted(entries(f'eupnea.{verb}')))}")
+        print(f"`eupnea {verb} NAME --help` lists a service's options.")
+        return
+    try:
+        invoke(load_entry(f"eupnea.{verb}", name), f"eupnea {verb} {name}", rest)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{name}: needs {error.name}; in the checkout, run: pip install '.[train]'"
+        ) from error
+
+
+# Every flag, --help too, belongs to the service's own command.
+for _command in (train, evaluate):
+    vars(_command)["context_settings"] = {"ignore_unknown_options": True, "help_option_names": []}

@@ -1,0 +1,116 @@
+"""Finding services, commands and reports through entry points, the built-in ones like anyone else's."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, EntryPoints, distributions
+from pkgutil import resolve_name
+from typing import Any
+
+import msgspec
+
+from eupnea.errors import InputError
+from eupnea.messages.base import NAME_PATTERN
+from eupnea.service import Analysis, Component, Options, Sensor, Sink
+from eupnea.settings import Settings
+
+SERVICES = "eupnea.services"
+SHADOW_SUFFIX = "-shadow"
+
+
+@dataclass(frozen=True)
+class ServiceSpec:
+    """A service as the settings have it. Its name is the `producer` of its messages."""
+
+    name: str
+    cls: type[Component]
+    options: Options
+    enabled: bool = True
+    is_shadow: bool = False
+    #: A second variant that gets the same inputs, and whose results are stored but not used.
+    shadow: "ServiceSpec | None" = None
+
+    def build(self) -> Any:
+        return self.cls(self.options)
+
+
+def entries(group: str) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in _installed().select(group=group)}
+
+
+def load_entry(group: str, name: str) -> Any:
+    found = entries(group)
+    if name not in found:
+        raise InputError(f"{name}: not one of {', '.join(sorted(found))}")
+    return found[name].load()
+
+
+def service_names(settings: Settings) -> list[str]:
+    """The installed services, and those that the settings add with a `class`."""
+    installed = entries(SERVICES)
+    for name, table in settings.services.items():
+        if name not in installed and ("class" not in table or not re.match(NAME_PATTERN, name)):
+            raise InputError(
+                f"{settings.file or 'settings'}: unknown key `services.{name}`; "
+                f"the services are {', '.join(sorted(installed))}"
+            )
+    return sorted({*installed, *settings.services})
+
+
+def find_service(settings: Settings, name: str) -> ServiceSpec:
+    """One service, enabled or not, importing no other."""
+    names = service_names(settings)
+    if name not in names:
+        raise InputError(f"{name}: no such service; there are {', '.join(names)}")
+    key = f"services.{name}"
+    table = dict(settings.services.get(name, {}))
+    enabled, shadow_table = table.pop("enabled", None), table.pop("shadow", None)
+    target = table.pop("class", None) or entries(SERVICES)[name].value
+    cls = _load_class(target, settings, key)
+    options = settings.convert(table, cls.options_type, key)
+    try:
+        # An analysis with no input costs nothing. Hardware and servers must be asked for.
+        enabled = (
+            issubclass(cls, Analysis) if enabled is None else msgspec.convert(enabled, bool, strict=False)
+        )
+    except msgspec.ValidationError:
+        raise InputError(f"{settings.file or 'settings'}: {key}.enabled: expected true or false") from None
+    if shadow_table is None:
+        return ServiceSpec(name, cls, options, enabled)
+
+    key += ".shadow"
+    if not isinstance(shadow_table, dict) or not issubclass(cls, Analysis):
+        raise InputError(f"{settings.file or 'settings'}: {key}: expected a table, and only for an analysis")
+    shadow_table = dict(shadow_table)
+    shadow_cls = _load_class(shadow_table.pop("class", target), settings, key)
+    inherited = table if shadow_cls is cls else {}
+    shadow_options = settings.convert(inherited | shadow_table, shadow_cls.options_type, key)
+    shadow = ServiceSpec(name + SHADOW_SUFFIX, shadow_cls, shadow_options, is_shadow=True)
+    return ServiceSpec(name, cls, options, enabled, shadow=shadow)
+
+
+def enabled_services(settings: Settings) -> list[ServiceSpec]:
+    """Every enabled service. The tables of the others are checked too."""
+    specs = (find_service(settings, name) for name in service_names(settings))
+    return [spec for spec in specs if spec.enabled]
+
+
+def with_shadows(specs: list[ServiceSpec]) -> list[ServiceSpec]:
+    return [*specs, *(spec.shadow for spec in specs if spec.shadow)]
+
+
+def _load_class(target: object, settings: Settings, key: str) -> type[Component]:
+    where = f"{settings.file or 'settings'}: {key}.class"
+    try:
+        cls = resolve_name(str(target))
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise InputError(f'{where}: cannot load {target!r} ({error}); the form is "module:Class"') from error
+    if not (isinstance(cls, type) and issubclass(cls, Analysis | Sensor | Sink)):
+        raise InputError(f"{where}: {target} is not an Analysis, Sensor or Sink of eupnea.service")
+    return cls
+
+
+@cache
+def _installed() -> EntryPoints:
+    # Reading every package's metadata takes tens of milliseconds, so it is done once.
+    return EntryPoints(entry for package in distributions() for entry in package.entry_points)

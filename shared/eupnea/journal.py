@@ -1,0 +1,161 @@
+"""A night's messages in SQLite: the record that restarts, replays, reports and back-fills come from."""
+
+import sqlite3
+import zlib
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self, cast
+
+from msgspec.structs import replace
+
+from eupnea.errors import InputError
+from eupnea.messages import Message, NightStart
+from eupnea.messages.wire import BadMessageError, decode, encode, message_kinds
+
+#: Stored as the database's `user_version`. A change needs a migration in `_prepare`, and a test of it.
+FORMAT_VERSION = 1
+
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS messages (
+    id INTEGER PRIMARY KEY, producer TEXT NOT NULL, kind TEXT NOT NULL, seq INTEGER NOT NULL,
+    t_s REAL NOT NULL, payload BLOB NOT NULL,  -- the message's JSON, through zlib
+    UNIQUE (kind, producer, seq));
+CREATE TABLE IF NOT EXISTS previews (  -- the latest provisional message of each stream
+    producer TEXT NOT NULL, kind TEXT NOT NULL, payload BLOB NOT NULL, PRIMARY KEY (kind, producer));
+CREATE TABLE IF NOT EXISTS cursors (sink TEXT PRIMARY KEY, id INTEGER NOT NULL);  -- how far each sink got
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+class JournalError(OSError):
+    """A journal cannot be read or written: the disk is full, or the file is damaged."""
+
+
+class Journal:
+    """One night's file. Every service on a host shares it, and appending a message twice is harmless."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._explained():
+            self._db = sqlite3.connect(path, timeout=30, isolation_level=None)
+            try:
+                self._prepare()
+            except BaseException:
+                self._db.close()
+                raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def append(self, messages: Iterable[Message]) -> None:
+        """Add a batch in one transaction."""
+        final, provisional = [], []
+        for message in messages:
+            payload = zlib.compress(encode(message), 3)
+            if message.provisional:
+                provisional.append((message.producer, message.kind, payload))
+            else:
+                final.append((message.producer, message.kind, message.seq, message.t_s, payload))
+        with self._explained(), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            self._db.executemany("INSERT OR IGNORE INTO messages VALUES (NULL, ?, ?, ?, ?, ?)", final)
+            self._db.executemany("REPLACE INTO previews VALUES (?, ?, ?)", provisional)
+
+    def start(self) -> NightStart | None:
+        """How the night began, with the plans of all its sensors joined."""
+        starts = cast(list[NightStart], list(self.messages([NightStart.kind])))
+        if not starts:
+            return None
+        plan = {name: kinds for start in starts for name, kinds in start.plan.items()}
+        sources = list(dict.fromkeys(source for start in starts for source in start.sources))
+        return replace(starts[0], plan=dict(sorted(plan.items())), sources=sources)
+
+    def messages(self, kinds: Collection[str]) -> Iterator[Message]:
+        """The final messages of these kinds, in the order written."""
+        cursor = 0
+        while batch := self.after(cursor, kinds, 200):
+            cursor = batch[-1][0]
+            yield from (message for _, message in batch)
+
+    def after(self, cursor: int, kinds: Collection[str], limit: int) -> list[tuple[int, Message]]:
+        """The next messages past a cursor, each with the cursor that follows it."""
+        rows = self._select(
+            # The + keeps SQLite on the row ids; through the index it would sort the whole night for each page.
+            f"SELECT id, kind, payload FROM messages WHERE id > ? AND +kind IN ({_marks(kinds)}) "
+            "ORDER BY id LIMIT ?",
+            (cursor, *kinds, limit),
+        )
+        return [(row, self._decode(kind, payload)) for row, kind, payload in rows]
+
+    def stream(self, producer: str, kind: str, from_seq: int = 0, limit: int = -1) -> list[Message]:
+        rows = self._select(
+            "SELECT payload FROM messages WHERE kind = ? AND producer = ? AND seq >= ? ORDER BY seq LIMIT ?",
+            (kind, producer, from_seq, limit),
+        )
+        return [self._decode(kind, payload) for (payload,) in rows]
+
+    def previews(self, kinds: Collection[str]) -> list[Message]:
+        rows = self._select(f"SELECT kind, payload FROM previews WHERE kind IN ({_marks(kinds)})", (*kinds,))
+        return [self._decode(kind, payload) for kind, payload in rows]
+
+    def counts(self, producer: str) -> dict[str, int]:
+        """By kind, the `seq` that a producer's next message takes."""
+        query = "SELECT kind, MAX(seq) + 1 FROM messages WHERE producer = ? GROUP BY kind"
+        return dict(self._select(query, (producer,)))
+
+    def latest_s(self, producer: str) -> dict[str, float]:
+        """By kind, the time of a producer's latest message."""
+        return dict(
+            self._select("SELECT kind, MAX(t_s) FROM messages WHERE producer = ? GROUP BY kind", (producer,))
+        )
+
+    def cursor(self, sink: str) -> int:
+        return int(self._select("SELECT COALESCE(MAX(id), 0) FROM cursors WHERE sink = ?", (sink,))[0][0])
+
+    def save_cursor(self, sink: str, cursor: int) -> None:
+        self._select("REPLACE INTO cursors VALUES (?, ?)", (sink, cursor))
+
+    def _prepare(self) -> None:
+        version = self._db.execute("PRAGMA user_version").fetchone()[0]
+        if version > FORMAT_VERSION:
+            raise InputError(f"{self.path}: journal format {version} is from a newer Eupnea; please upgrade")
+        if version == 0:
+            # Small pages, and a log that is synced only at checkpoints, spare an SD card.
+            self._db.execute("PRAGMA page_size = 1024")
+            self._db.executescript(_SCHEMA)
+        try:
+            self._db.execute("PRAGMA journal_mode = WAL")
+        except sqlite3.OperationalError as error:
+            # SQLite does not wait for this lock. Whoever holds it is making the same lasting change.
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+        self._db.execute("PRAGMA synchronous = NORMAL")
+        self._db.execute("PRAGMA cache_size = 64")
+
+    def _select(self, query: str, values: tuple[Any, ...]) -> list[Any]:
+        with self._explained():
+            return self._db.execute(query, values).fetchall()
+
+    def _decode(self, kind: str, payload: bytes) -> Message:
+        with self._explained():
+            return decode(message_kinds()[kind], zlib.decompress(payload))
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, zlib.error, BadMessageError) as error:
+            raise JournalError(f"{self.path}: {error}") from error
+
+
+def _marks(values: Collection[str]) -> str:
+    return ", ".join("?" * len(values))
