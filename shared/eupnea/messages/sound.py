@@ -98,7 +98,10 @@ class SnoringMinute(Message, kw_only=True):
 
 
 class Snoring(Struct, kw_only=True, frozen=True):
-    """A night's snoring. Rates are per hour heard; a feature is null when there are too few snores for it."""
+    """A night's snoring. Rates are per hour heard; a feature is null when there are too few snores for it.
+
+    `model_category` is the AHI band by a classifier that the user trained. It is no part of the screening.
+    """
 
     valid_s: float
     episodes_per_h: float | None = None
@@ -108,6 +111,7 @@ class Snoring(Struct, kw_only=True, frozen=True):
     calibrated: bool = False
     events: list[SnoreEvent] = []
     features: dict[str, float | None] = {}
+    model_category: str | None = None
 
 
 class SnoringTotals(Message, kw_only=True):

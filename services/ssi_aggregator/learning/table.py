@@ -1,0 +1,105 @@
+"""A user's table of labelled nights."""
+
+import csv
+import math
+import sys
+from bisect import bisect_right
+from pathlib import Path
+
+import charset_normalizer
+import msgspec
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.messages import Summary
+from ssi_aggregator.features import FEATURES
+from ssi_aggregator.learning.validation import Nights
+
+_BANDS = ("normal", "mild", "moderate", "severe")
+_BAND_EDGES_AHI = (5, 15, 30)
+_FEWEST_PEOPLE = 3
+_COLUMNS = (*FEATURES, "age", "bmi")
+
+
+def read_nights(path: Path) -> Nights:
+    """Read `file`, `ahi`, and any `person`, `age` and `bmi`. Without `person`, each night is another's."""
+    rows, bands, people = [], [], []
+    for line, cells in _read_rows(path):
+        place = f"{path}, line {line}"
+        ahi = _number(cells, "ahi", place)
+        if ahi is None or not cells.get("file"):
+            raise InputError(f"{place}: a night needs a file and an ahi")
+        values = _features(path.parent / cells["file"])
+        if all(values.get(name) is None for name in FEATURES):
+            print(f"{place}: left out, since it has too few snores", file=sys.stderr)
+            continue
+        values |= {name: _number(cells, name, place) for name in ("age", "bmi")}
+        rows.append([values.get(name) for name in _COLUMNS])
+        bands.append(bisect_right(_BAND_EDGES_AHI, ahi))
+        people.append(cells.get("person") or cells.get("subject") or cells["file"])
+    present, labels = np.unique(bands, return_inverse=True)
+    if present.size < 2:
+        raise InputError(f"{path}: needs nights with snoring from two or more AHI bands")
+    for band in present:
+        if len({person for person, its in zip(people, bands, strict=True) if its == band}) < _FEWEST_PEOPLE:
+            raise InputError(
+                f"{path}: needs {_BANDS[band]} nights from {_FEWEST_PEOPLE} people or more, or none"
+            )
+    table = np.array(rows, dtype=float)
+    known = ~np.isnan(table).all(axis=0)
+    return Nights(
+        features=[name for name, kept in zip(_COLUMNS, known, strict=True) if kept],
+        classes=[_BANDS[band] for band in present],
+        rows=table[:, known],
+        labels=labels,
+        people=np.unique(people, return_inverse=True)[1],
+    )
+
+
+def _read_rows(path: Path) -> list[tuple[int, dict[str, str]]]:
+    content = _read(path)
+    try:
+        text = content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = str(charset_normalizer.from_bytes(content).best() or "")
+    lines = text.splitlines() or [""]
+    try:
+        header, *body = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
+    except csv.Error as error:
+        raise InputError(f"{path}: not a CSV table: {error}") from error
+    names = [name.strip().lower() for name in header]
+    if not {"file", "ahi"} <= set(names):
+        raise InputError(f"{path}: the first line must name the columns file and ahi")
+    return [
+        (line, dict(zip(names, map(str.strip, cells), strict=False)))
+        for line, cells in enumerate(body, 2)
+        if any(cells)
+    ]
+
+
+def _features(path: Path) -> dict[str, float | None]:
+    path = path / "summary.json" if path.is_dir() else path
+    try:
+        snoring = msgspec.json.decode(_read(path), type=Summary).snoring
+    except msgspec.MsgspecError as error:
+        raise InputError(f"{path}: not a summary; make one with `eupnea analyze FILE --out DIR`") from error
+    return dict(snoring.features) if snoring else {}
+
+
+def _number(cells: dict[str, str], name: str, place: str) -> float | None:
+    if not (text := cells.get(name)):
+        return None
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not 0 <= value <= 300:
+        raise InputError(f"{place}: {name} must be a number from 0 to 300, not {text!r}")
+    return value
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from error
