@@ -1,0 +1,129 @@
+"""What `analyze` and `demo` print and write."""
+
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from eupnea.discovery import load_entry
+from eupnea.export.files import csv_files, summary_json, write_files
+from eupnea.export.wording import clock, figure, hour_grade, level_unit, printable, span, started
+from eupnea.messages import Snoring, Summary
+from eupnea.record import NightRecord
+
+_SNORES_LISTED = 10
+_LABEL_WIDTH = 10
+
+
+def deliver(record: NightRecord, out: Path | None, as_json: bool) -> None:
+    """Print a night and write its files.
+
+    `out` gets the report, the summary and the tables. Without it the report alone goes to the current
+    folder, unless `as_json` asks for nothing but the summary object.
+    """
+    summary = record.summary
+    # Printed first, so that a folder that cannot be written does not cost the result.
+    if as_json:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(msgspec.json.encode(summary) + b"\n")
+        sys.stdout.flush()
+    else:
+        say(describe(summary))
+    if as_json and out is None:
+        return
+    report = load_entry("eupnea.reports", "night")(record).encode(errors="replace")
+    if out is None:
+        name = _report_name(summary)
+        write_files(Path(), {name: report})
+        say(f"\nReport: {printable(str(Path(name).resolve()))}")
+        return
+    write_files(out, {"report.html": report, "summary.json": summary_json(summary), **csv_files(record)})
+    if not as_json:
+        say(f"\nReport: {printable(str(out.resolve() / 'report.html'))}")
+        say("Beside it are summary.json and the CSV tables.")
+
+
+def say(text: str) -> None:
+    """Print, even where the terminal's encoding lacks a character of a file name or tag."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
+
+
+def describe(summary: Summary) -> str:
+    """The night in a screenful."""
+    start = started(summary)
+    when = f"Night of {start:%Y-%m-%d}, from {start:%H:%M}" if start else "Recording with no clock"
+    lines = [f"{'SIMULATED. ' if summary.simulated else ''}{when}, {span(summary.duration_s)}", ""]
+    width = max(60, min(shutil.get_terminal_size().columns, 110))
+    for label, text in _rows(summary):
+        lines += textwrap.wrap(
+            printable(text),
+            width,
+            initial_indent=f"{label:<{_LABEL_WIDTH}}",
+            subsequent_indent=" " * _LABEL_WIDTH,
+        )
+    return "\n".join([*lines, "", "This is a screening aid, not a diagnosis."])
+
+
+def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
+    screening = summary.screening
+    yield "Result", f"{screening.category}. {screening.headline}"
+    if screening.ahi_estimate is not None:
+        likely = " (likely {:.0f} to {:.0f})".format(*screening.ahi_range) if screening.ahi_range else ""
+        basis = " and ".join(screening.basis)
+        yield "AHI", f"about {screening.ahi_estimate:.1f} an hour{likely}, estimated from {basis}"
+    if (oxygen := summary.oximetry) and oxygen.valid_s:
+        under_90 = span(oxygen.t90_s or 0)
+        levels = f"mean {figure(oxygen.mean_pct, '%', 2)}, lowest {figure(oxygen.min_pct, '%', 0)}"
+        yield "Oxygen", f"{levels}, {under_90} under 90 %; {span(oxygen.valid_s)} valid"
+        median = f"{figure(oxygen.odi3_median)} and {figure(oxygen.odi4_median)} from a median baseline"
+        yield "", f"ODI3 {figure(oxygen.odi3)} and ODI4 {figure(oxygen.odi4)} an hour ({median})"
+    elif oxygen:
+        yield "Oxygen", "no valid signal"
+    if (heart := summary.heart) and heart.valid_s:
+        yield (
+            "Heart",
+            f"mean {figure(heart.mean_bpm, 'bpm', 0)}, {heart.beats} beats; {span(heart.valid_s)} valid",
+        )
+    elif heart:
+        yield "Heart", "no valid signal"
+    if summary.snoring:
+        yield from _snoring_rows(summary, summary.snoring)
+    for position, hour in enumerate(summary.hours):
+        reading = "" if hour.lowest_spo2_pct is None else f"SpO2 down to {hour.lowest_spo2_pct:.0f} %"
+        yield "" if position else "Hours", f"{clock(summary, hour.t_s)}  {hour_grade(hour):<18} {reading}"
+    for warning in summary.warnings:
+        yield "Warning", warning
+    for position, advice in enumerate(screening.advice):
+        yield "" if position else "Advice", advice
+
+
+def _snoring_rows(summary: Summary, snoring: Snoring) -> Iterator[tuple[str, str]]:
+    if not snoring.valid_s:
+        yield "Snoring", "no valid signal"
+        return
+    unit = level_unit(summary)
+    level = f", mean {snoring.mean_level_db:.1f} {unit}" if snoring.mean_level_db is not None else ""
+    yield "Snoring", f"{len(snoring.events)} snores{level}; {span(snoring.valid_s)} heard"
+    yield "", f"{figure(snoring.episodes_per_h)} episodes and {figure(snoring.pauses_per_h)} pauses an hour"
+    listed = snoring.events if len(snoring.events) <= 2 * _SNORES_LISTED else snoring.events[:_SNORES_LISTED]
+    for position, snore in enumerate(listed):
+        at = clock(summary, snore.t_s, seconds=True)
+        yield "" if position else "Snores", f"{at}  {snore.duration_s:.1f} s  {snore.level_db:.0f} {unit}"
+    if more := len(snoring.events) - len(listed):
+        yield "", f"and {more} more: all are in the report, and in snores.csv with --out"
+
+
+def _report_name(summary: Summary) -> str:
+    """One name for each night, so that analysing another does not overwrite this one's report."""
+    start = started(summary)
+    parts = [f"{start:%Y-%m-%d-%H%M}"] if start else []
+    if summary.simulated:
+        parts = ["simulated"]
+    elif not start and summary.sources:
+        parts = re.findall(r"[^\W_]+", summary.sources[0][:50])
+    return f"eupnea-report-{'-'.join(parts) or 'night'}.html"

@@ -1,0 +1,1 @@
+"""A night as tables, EDF+ and words, for people and for other programs."""

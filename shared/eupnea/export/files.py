@@ -1,0 +1,46 @@
+"""Writing a night's files."""
+
+import io
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import msgspec
+
+from eupnea.errors import InputError
+from eupnea.export.tables import night_tables, write_csv
+from eupnea.messages import Summary
+from eupnea.record import NightRecord
+
+
+def summary_json(summary: Summary) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(summary), indent=1) + b"\n"
+
+
+def csv_files(record: NightRecord) -> dict[str, bytes]:
+    files = {}
+    for name, (header, rows) in night_tables(record).items():
+        text = io.StringIO(newline="")
+        write_csv(text, header, rows)
+        files[name] = text.getvalue().encode()
+    return files
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Put each file in place whole, so that a full disk leaves an earlier one as it was."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except FileExistsError as error:
+        raise InputError(f"{folder}: is a file, where a folder is needed") from error
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from error
+    for name, content in files.items():
+        draft = folder / f".{name}.{os.getpid()}.part"
+        try:
+            try:
+                draft.write_bytes(content)
+                draft.replace(folder / name)
+            finally:
+                draft.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder / name}: cannot write: {error.strerror}") from error

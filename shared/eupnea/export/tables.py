@@ -1,0 +1,99 @@
+"""CSV tables that are safe to open in a spreadsheet."""
+
+import csv
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TextIO
+
+from eupnea.messages import Beats, Desaturation, OximetryMinute, SnoreEpisode, SnorePause
+from eupnea.record import NightRecord
+
+Rows = Iterable[Sequence[object]]
+Table = tuple[Sequence[str], Rows]
+
+# Where a spreadsheet would start a formula. Many countries' spreadsheets split cells at a semicolon.
+_FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r])|(?<=[;\t\r\n])(?=\s*[=+\-@])")
+
+
+def write_csv(path_or_file: str | os.PathLike[str] | TextIO, header: Sequence[str], rows: Rows) -> None:
+    """Write UTF-8 CSV. None is an empty cell, and text that looks like a formula gets an apostrophe."""
+    if isinstance(path_or_file, str | os.PathLike):
+        with Path(path_or_file).open("w", encoding="utf-8", errors="replace", newline="") as file:
+            write_csv(file, header, rows)
+        return
+    writer = csv.writer(path_or_file)
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if value is None or isinstance(value, int | float):
+        return value
+    return _FORMULA.sub("'", str(value))
+
+
+def night_tables(record: NightRecord) -> dict[str, Table]:
+    """Each table of a night by file name. All are always there, so none is left over from another night."""
+    summary = record.summary
+    snoring = summary.snoring
+    unit = "db_spl" if snoring and snoring.calibrated else "dbfs"
+    hours = (
+        (
+            *(h.t_s, h.severity, h.category, h.partial, h.lowest_spo2_pct, h.episodes_per_h, h.intensity_db),
+            " ".join(str(rule.number) for rule in h.rules),
+        )
+        for h in summary.hours
+    )
+    return {
+        "minutes.csv": (
+            ("time_s", "oximetry", "heart", "apnea"),
+            ((m.t_s, m.oximetry, m.heart, m.apnea) for m in summary.minutes),
+        ),
+        "hours.csv": (
+            (
+                *("time_s", "severity", "category", "partial"),
+                *("lowest_spo2_pct", "episodes_per_h", "intensity_db_spl", "rules"),
+            ),
+            hours,
+        ),
+        "desaturations.csv": (
+            ("time_s", "duration_s", "nadir_time_s", "baseline_pct", "nadir_pct", "depth_pct", "area_pct_s"),
+            (
+                (d.t_s, d.duration_s, d.nadir_t_s, d.baseline_pct, d.nadir_pct, d.depth_pct, d.area_pct_s)
+                for d in record.of(Desaturation)
+            ),
+        ),
+        "snores.csv": (
+            ("time_s", "duration_s", f"level_{unit}", "confidence"),
+            ((s.t_s, s.duration_s, s.level_db, s.confidence) for s in (snoring.events if snoring else ())),
+        ),
+        "episodes.csv": (
+            ("time_s", "duration_s", "snores"),
+            ((e.t_s, e.duration_s, e.snores) for e in record.of(SnoreEpisode)),
+        ),
+        "pauses.csv": (("time_s", "duration_s"), ((p.t_s, p.duration_s) for p in record.of(SnorePause))),
+        "beats.csv": (("time_s", "rr_ms", "amplitude_uv"), beat_rows(record)),
+        "oximetry.csv": (("time_s", "spo2", "pulse"), oximetry_rows(record)),
+    }
+
+
+def beat_rows(record: NightRecord) -> Iterator[tuple[float, float | None, float | None]]:
+    """Each beat's time, interval and amplitude."""
+    for minute in record.of(Beats):
+        for i, offset_s in enumerate(minute.offsets_s):
+            yield round(minute.t_s + offset_s, 4), _at(minute.rr_ms, i), _at(minute.amplitudes_uv, i)
+
+
+def oximetry_rows(record: NightRecord) -> Iterator[tuple[int, float | None, float | None]]:
+    """Each second's time, saturation and pulse, with artefacts removed."""
+    for minute in record.of(OximetryMinute):
+        for i, spo2_pct in enumerate(minute.spo2_pct[:60]):
+            yield int(minute.t_s) + i, spo2_pct, _at(minute.pulse_bpm, i)
+
+
+def _at(values: Sequence[float | None], index: int) -> float | None:
+    return values[index] if index < len(values) else None

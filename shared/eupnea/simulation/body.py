@@ -1,0 +1,100 @@
+"""The simulated sleeper's oxygen and heart."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eupnea.messages import Ecg, RrIntervals, Spo2
+from eupnea.simulation.sleeper import Floats, Sleeper, wander
+
+_ECG_RATE_HZ = 250
+#: The P, Q, R, S and T waves: seconds from the R peak, width in seconds, and height in microvolts.
+_WAVES = ((-0.17, 0.025, 110), (-0.03, 0.009, -110), (0, 0.011, 1100), (0.03, 0.01, -240), (0.26, 0.055, 280))
+
+
+def heart_rate_bpm(sleeper: Sleeper, seed: int) -> Floats:
+    """One value a second: it sinks through each apnea and leaps at the arousal that ends it."""
+    rng = np.random.default_rng([seed, 1])
+    t_s = np.arange(np.ceil(sleeper.duration_s) + 1)
+    bpm = 58 + 8 * np.exp(-t_s / 4000) + 1.2 * wander(rng, t_s, 600) + 0.6 * wander(rng, t_s, 6)
+    for start_s, end_s in sleeper.apneas_s:
+        near = slice(int(start_s), int(end_s) + 40)
+        shape = (start_s, end_s - 2, end_s + 5, end_s + 10, end_s + 22)
+        bpm[near] += rng.uniform(0.8, 1.25) * np.interp(t_s[near], shape, (0, -6, 13, 10, 0))
+    return np.asarray(bpm)
+
+
+def oximeter(sleeper: Sleeper, seed: int) -> Iterator[Spo2]:
+    """Whole-number readings each second. Saturation follows an apnea late, as blood takes time to a finger."""
+    rng = np.random.default_rng([seed, 2])
+    t_s = np.arange(np.ceil(sleeper.duration_s))
+    spo2_pct = 96.2 + 0.35 * wander(rng, t_s, 900) + 0.2 * wander(rng, t_s, 20)
+    for start_s, end_s in sleeper.apneas_s:
+        near = slice(int(start_s), int(end_s) + 90)
+        depth_pct = 1 + (end_s - start_s) * rng.uniform(0.17, 0.26)
+        falling = np.clip((t_s[near] - start_s - 17) / (end_s - start_s + 2), 0, 1) ** 1.3
+        spo2_pct[near] -= depth_pct * falling * np.exp(-((np.maximum(t_s[near] - end_s - 19, 0) / 9) ** 2))
+    pulse_bpm = np.convolve(np.pad(heart_rate_bpm(sleeper, seed), (5, 0), "edge"), np.ones(6) / 6, "valid")
+    worn = (t_s < sleeper.finger_out_s[0]) | (t_s >= sleeper.finger_out_s[1])
+
+    def readings(values: Floats, second: int) -> list[float | None]:
+        minute = slice(second, min(second + 60, t_s.size))
+        return [
+            v if on else None for v, on in zip(values[minute].round().tolist(), worn[minute], strict=True)
+        ]
+
+    for second in range(0, t_s.size, 60):
+        yield Spo2(
+            t_s=float(second),
+            period_s=1.0,
+            spo2_pct=readings(spo2_pct, second),
+            pulse_bpm=readings(pulse_bpm, second),
+        )
+
+
+def beat_times_s(sleeper: Sleeper, seed: int) -> Floats:
+    """The heart rate, swung by each breath, integrated into beats."""
+    rng = np.random.default_rng([seed, 3])
+    t_s = np.arange(0, sleeper.duration_s, 0.25)
+    per_second = heart_rate_bpm(sleeper, seed)
+    bpm = np.interp(t_s, np.arange(per_second.size), per_second) + 2.2 * _chest(sleeper, t_s)
+    beats = np.cumsum(bpm) / 60 * 0.25
+    times_s = np.interp(np.arange(1, beats[-1]), beats, t_s)
+    return np.asarray(np.round(times_s + rng.normal(0, 0.003, times_s.size), 3))
+
+
+def strap(sleeper: Sleeper, seed: int) -> Iterator[RrIntervals]:
+    times_s = beat_times_s(sleeper, seed)
+    times_s, rr_ms = times_s[1:], np.round(1000 * np.diff(times_s))
+    for second in range(0, int(np.ceil(sleeper.duration_s)), 60):
+        minute = slice(*np.searchsorted(times_s, (second, second + 60)))
+        offsets_s = np.round(times_s[minute] - second, 3)
+        yield RrIntervals(t_s=float(second), offsets_s=offsets_s.tolist(), rr_ms=rr_ms[minute].tolist())
+
+
+def ecg(sleeper: Sleeper, seed: int) -> Iterator[Ecg]:
+    """One lead, whose height moves with the chest and with each arousal."""
+    rng = np.random.default_rng([seed, 4])
+    beats_s = beat_times_s(sleeper, seed)
+    rates_bpm = heart_rate_bpm(sleeper, seed)[beats_s.astype(int)]
+    heights = 1 + 0.05 * _chest(sleeper, beats_s) - 0.006 * (rates_bpm - 60)
+    around = np.arange(-_ECG_RATE_HZ // 4, _ECG_RATE_HZ // 2)
+    for second in range(0, int(np.ceil(sleeper.duration_s)), 60):
+        count = round(min(60, sleeper.duration_s - second) * _ECG_RATE_HZ)
+        t_s = second + np.arange(count) / _ECG_RATE_HZ
+        samples_uv = rng.normal(0, 12, count) + 60 * np.sin(2 * np.pi * 0.11 * t_s)
+        near = slice(*np.searchsorted(beats_s, (second - 1, second + 61)))
+        peaks_s = beats_s[near, None] - second
+        index = np.round(peaks_s * _ECG_RATE_HZ).astype(int) + around
+        lag_s = index / _ECG_RATE_HZ - peaks_s
+        waves_uv = sum(uv * np.exp(-0.5 * ((lag_s - at_s) / width_s) ** 2) for at_s, width_s, uv in _WAVES)
+        inside = (index >= 0) & (index < count)
+        np.add.at(samples_uv, index[inside], (heights[near, None] * waves_uv)[inside])
+        yield Ecg(t_s=float(second), rate_hz=_ECG_RATE_HZ, samples_uv=samples_uv.round().astype(int).tolist())
+
+
+def _chest(sleeper: Sleeper, t_s: Floats) -> Floats:
+    """One swing from -1 to 1 for each breath; still in an apnea."""
+    starts_s = np.concatenate([[-np.inf], sleeper.breaths_s])
+    since_s = t_s - starts_s[np.searchsorted(starts_s, t_s, side="right") - 1]
+    return np.asarray(np.sin(2 * np.pi * np.minimum(since_s / 3.8, 1)))

@@ -1,0 +1,89 @@
+"""What the simulated person does in the night. Every sensor's signal is drawn from this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+_CYCLE_S = 5400.0
+_LEAST_RECOVERY_S = 16.0
+
+
+@dataclass(frozen=True)
+class Sleeper:
+    """The truth behind a simulated night. Times are seconds from its start."""
+
+    duration_s: float
+    #: Rows of start and end.
+    apneas_s: Floats
+    #: The start of each breath; there are none in an apnea.
+    breaths_s: Floats
+    snores_s: Floats
+    snore_levels_db: Floats
+    #: When the oximeter is off the finger.
+    finger_out_s: tuple[float, float]
+
+
+def simulate_sleeper(hours: float, seed: int, ahi: float) -> Sleeper:
+    """A night with about `ahi` apneas an hour, in runs that lengthen towards morning as REM sleep does."""
+    rng = np.random.default_rng([seed, 0])
+    duration_s = hours * 3600
+    runs = _apnea_runs(rng, duration_s, ahi)
+    apneas_s = np.concatenate([np.empty((0, 2)), *runs])
+    breaths_s = _breaths(rng, duration_s, apneas_s)
+    snoring = np.zeros(breaths_s.size, dtype=bool)
+    for run in runs:
+        snoring |= (breaths_s > run[0, 0] - rng.uniform(60, 240)) & (breaths_s < run[-1, 1] + 45)
+    for start_s in rng.uniform(min(600, duration_s / 10), duration_s, round(3 * hours + 0.5)):
+        snoring |= (breaths_s > start_s) & (breaths_s < start_s + rng.uniform(20, 150))
+    snores_s = breaths_s[snoring & (rng.random(breaths_s.size) < 0.95) & (breaths_s < duration_s - 2)]
+    ends_s = np.concatenate([[-np.inf], apneas_s[:, 1]])
+    since_apnea_s = snores_s - ends_s[np.searchsorted(ends_s, snores_s, side="right") - 1]
+    posture_db = 3 * np.sin(2 * np.pi * snores_s / 9000 + rng.uniform(0, 6))
+    gasp_db = 8 * np.exp(-since_apnea_s / 7)
+    out_s = round(0.55 * duration_s)
+    return Sleeper(
+        duration_s=duration_s,
+        apneas_s=apneas_s,
+        breaths_s=breaths_s,
+        snores_s=snores_s,
+        snore_levels_db=50 + posture_db + gasp_db + rng.normal(0, 1.5, snores_s.size),
+        finger_out_s=(out_s, out_s + round(0.03 * duration_s)),
+    )
+
+
+def wander(rng: np.random.Generator, times_s: Floats, every_s: float) -> Floats:
+    """Slow noise of about unit size, which takes a new direction `every_s`."""
+    knots_s = np.arange(0, times_s.max(initial=0) + 2 * every_s, every_s)
+    return np.asarray(np.interp(times_s, knots_s, rng.normal(size=knots_s.size)))
+
+
+def _apnea_runs(rng: np.random.Generator, duration_s: float, ahi: float) -> list[Floats]:
+    cycles = max(1, round(duration_s / _CYCLE_S))
+    cycle_s = duration_s / cycles
+    weights = np.linspace(1, 1 + max(0, 1.5 - ahi / 40), cycles) * rng.uniform(0.85, 1.15, cycles)
+    shares = np.concatenate([[0], np.cumsum(weights)]) / weights.sum()
+    runs = []
+    for cycle, count in enumerate(np.diff(np.round(shares * ahi * duration_s / 3600)).astype(int)):
+        if not count:
+            continue
+        lengths_s = np.clip(rng.lognormal(np.log(rng.uniform(20, 27)), 0.25, count), 12, 55)
+        periods_s = lengths_s + _LEAST_RECOVERY_S + rng.gamma(3, 5, count)
+        squeeze = min(1, 0.92 * cycle_s / periods_s.sum())
+        starts_s = squeeze * (np.cumsum(periods_s) - periods_s)
+        spare_s = cycle_s - squeeze * periods_s.sum()
+        starts_s += cycle * cycle_s + rng.uniform(0.5, 0.9) * spare_s
+        runs.append(np.column_stack([starts_s, starts_s + squeeze * lengths_s]))
+    return runs
+
+
+def _breaths(rng: np.random.Generator, duration_s: float, apneas_s: Floats) -> Floats:
+    """Breathing starts afresh at the end of each apnea, with a gasp."""
+    stretches = []
+    for from_s, to_s in np.concatenate([[0], apneas_s.ravel(), [duration_s]]).reshape(-1, 2):
+        periods_s = np.clip(rng.normal(rng.uniform(3.7, 4.3), 0.25, int((to_s - from_s) / 3) + 1), 3, 5)
+        starts_s = from_s + np.cumsum(periods_s) - periods_s
+        stretches.append(starts_s[starts_s < to_s - 1.5])
+    return np.concatenate(stretches)
