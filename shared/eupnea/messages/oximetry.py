@@ -55,6 +55,7 @@ class Oximetry(Struct, kw_only=True, frozen=True):
     """A night's oximetry. Rates are per hour of valid signal; figures are null when there is none.
 
     `odi3_median` and `odi4_median` count from a median baseline, which is closer to vendors' apps.
+    `coarse_s` is the part of `valid_s` read too seldom to show a fall; the rates leave it out.
     """
 
     valid_s: float
@@ -70,6 +71,7 @@ class Oximetry(Struct, kw_only=True, frozen=True):
     pulse_mean_bpm: float | None = None
     pulse_min_bpm: float | None = None
     pulse_max_bpm: float | None = None
+    coarse_s: float = 0.0
 
 
 class OximetryTotals(Message, kw_only=True):

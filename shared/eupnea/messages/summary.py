@@ -17,6 +17,7 @@ class Screening(Struct, kw_only=True, frozen=True):
     """The verdict. `basis` names the sensors ("oximetry", "heart") that the estimate rests on.
 
     `usable_s` is the time in which one of them had a valid signal. `headline` and `advice` are plain words.
+    `ahi_range` is meant to hold a sleep lab's figure on four nights in five. `estimates` is by sensor.
     """
 
     category: Category
@@ -24,18 +25,23 @@ class Screening(Struct, kw_only=True, frozen=True):
     ahi_range: tuple[float, float] | None = None
     basis: list[str] = []
     usable_s: float = 0.0
+    estimates: dict[str, float] = {}
     sensors_disagree: bool = False
     headline: str = ""
     advice: list[str] = []
 
 
 class Minute(Struct, kw_only=True, frozen=True):
-    """Each sensor's apnea probability and the fused one; null is unknown, and 0.5 the decision threshold."""
+    """Each sensor's apnea probability and the fused one; null is unknown, and 0.5 the decision threshold.
+
+    `pauses` counts the pauses in snoring that began in the minute. They do not enter `apnea`.
+    """
 
     t_s: float
     oximetry: float | None
     heart: float | None
     apnea: float | None
+    pauses: int | None = None
 
 
 class Summary(Struct, kw_only=True, frozen=True):

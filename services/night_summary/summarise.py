@@ -1,0 +1,131 @@
+"""Putting a night's summary together."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+from msgspec.structs import replace
+
+from eupnea.messages import (
+    Done,
+    Heart,
+    HeartMinute,
+    HeartTotals,
+    Minute,
+    NightStart,
+    Notice,
+    Oximetry,
+    OximetryMinute,
+    OximetryTotals,
+    Screening,
+    Severity,
+    SnorePause,
+    Snoring,
+    SnoringMinute,
+    SnoringTotals,
+    Summary,
+)
+from night_summary.calibration import Calibration
+from night_summary.cautions import cautions
+from night_summary.evidence import Evidence
+from night_summary.verdict import Estimate, apnea_minutes_per_h, heart_ahi, oximetry_ahi, screen
+from night_summary.wording import advice, headline
+
+
+def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -> Summary:
+    oxygen_minutes = evidence.minutes(OximetryMinute, duration_s)
+    heart_minutes = evidence.minutes(HeartMinute, duration_s)
+    sound_minutes = evidence.minutes(SnoringMinute, duration_s)
+
+    # A service that never sent its totals is still known by its minutes.
+    oximetry = Oximetry(valid_s=_valid_s(oxygen_minutes)) if oxygen_minutes else None
+    heart = Heart(valid_s=_valid_s(heart_minutes), beats=_beats(heart_minutes)) if heart_minutes else None
+    snoring = Snoring(valid_s=_valid_s(sound_minutes)) if sound_minutes else None
+    if oximetry_totals := evidence.one(OximetryTotals):
+        oximetry = oximetry_totals.figures
+    if heart_totals := evidence.one(HeartTotals):
+        heart = heart_totals.figures
+    if snoring_totals := evidence.one(SnoringTotals):
+        snoring = snoring_totals.figures
+
+    # An irregular rhythm drowns the pattern that apnea leaves, so the heart is then shown but has no say.
+    trusted_heart = None if heart is None or heart.irregular else heart
+    trusted_minutes = heart_minutes if trusted_heart else {}
+    pauses = Counter(int(pause.t_s // 60) for pause in evidence.series(SnorePause))
+    minutes = [
+        Minute(
+            t_s=60.0 * number,
+            oximetry=_apnea(oxygen_minutes, number),
+            heart=_apnea(heart_minutes, number),
+            apnea=calibration.fusion(_apnea(oxygen_minutes, number), _apnea(trusted_minutes, number)),
+            pauses=pauses[number] if number in sound_minutes and sound_minutes[number].valid_s else None,
+        )
+        for number in range(math.ceil(duration_s / 60))
+    ]
+    usable_s = math.fsum(
+        max(sensor[number].valid_s for sensor in (oxygen_minutes, trusted_minutes) if number in sensor)
+        for number in {*oxygen_minutes, *trusted_minutes}
+    )
+
+    starts = evidence.every(NightStart)
+    summary = Summary(
+        start=starts[0].start if starts else None,
+        duration_s=duration_s,
+        simulated=any(start.simulated for start in starts),
+        screening=_screening(minutes, oximetry, trusted_heart, round(usable_s, 1), calibration),
+        oximetry=oximetry,
+        snoring=snoring,
+        heart=heart,
+        minutes=minutes,
+        hours=[severity.hour for severity in evidence.series(Severity) if severity.t_s < duration_s],
+        warnings=[],
+        sources=list(dict.fromkeys(source for start in starts for source in start.sources)),
+        methods={done.producer: done.about for done in evidence.every(Done) if done.about},
+    )
+
+    sensors = (oxygen_minutes, heart_minutes, sound_minutes)
+    worn = [number for sensor in sensors for number in sensor if sensor[number].valid_s]
+    worn_s = 60.0 * (max(worn) - min(worn) + 1) if worn else 0.0
+    planned_kinds = {kind for kinds in evidence.planned().values() for kind in kinds}
+    warnings = [
+        *cautions(summary, worn_s, planned_kinds),
+        *(notice.text for notice in evidence.every(Notice)),
+    ]
+    levels_pct = (minute.lowest_pct for minute in oxygen_minutes.values())
+    lowest_pct = min((level for level in levels_pct if level is not None and level > 0), default=None)
+    screening = replace(
+        summary.screening, headline=headline(summary, lowest_pct), advice=list(advice(summary, lowest_pct))
+    )
+    return replace(summary, screening=screening, warnings=list(dict.fromkeys(warnings)))
+
+
+def _screening(
+    minutes: list[Minute],
+    oximetry: Oximetry | None,
+    heart: Heart | None,
+    usable_s: float,
+    calibration: Calibration,
+) -> Screening:
+    by_oxygen = by_heart = None
+    if oximetry:
+        per_h = apnea_minutes_per_h([minute.oximetry for minute in minutes])
+        if (ahi := oximetry_ahi(per_h, oximetry.odi3, calibration)) is not None:
+            by_oxygen = Estimate(ahi, oximetry.valid_s - oximetry.coarse_s)
+    if heart:
+        per_h = apnea_minutes_per_h([minute.heart for minute in minutes])
+        if (ahi := heart_ahi(per_h, heart.ahi_estimate, calibration)) is not None:
+            by_heart = Estimate(ahi, heart.valid_s)
+    return screen(by_oxygen, by_heart, usable_s, calibration)
+
+
+def _apnea(minutes: Mapping[int, OximetryMinute | HeartMinute], number: int) -> float | None:
+    probability = minutes[number].apnea if number in minutes else None
+    return probability if probability is not None and 0 <= probability <= 1 else None
+
+
+def _valid_s(minutes: Mapping[int, OximetryMinute | HeartMinute | SnoringMinute]) -> float:
+    return round(math.fsum(minute.valid_s for minute in minutes.values()), 1)
+
+
+def _beats(minutes: Mapping[int, HeartMinute]) -> int:
+    return round(sum(m.bpm * m.valid_s / 60 for m in minutes.values() if m.bpm and 0 < m.bpm < 400))

@@ -1,0 +1,121 @@
+"""The verdict in plain words."""
+
+from collections.abc import Iterator
+
+from eupnea.messages import Oximetry, Summary
+from night_summary.verdict import ENOUGH_S, category_of
+
+#: Only a level under this, held for 10 s, is a reason to seek care at once.
+URGENT_PCT = 75.0
+NOTABLE_PAUSES_PER_H = 5.0
+
+_SYMPTOMS = "you are sleepy by day, wake up gasping, or someone has seen you stop breathing"
+_DRIVING = "Do not drive or use machinery when you feel sleepy."
+_HEADLINES = {
+    "insufficient": "This night could not be screened for sleep apnea.",
+    "normal": "This night showed few or no signs of sleep apnea.",
+    "mild": "This night showed signs of mild sleep apnea.",
+    "moderate": "This night showed signs of moderate sleep apnea.",
+    "severe": "This night showed signs of severe sleep apnea.",
+}
+_ADVICE = {
+    "insufficient": [
+        f"No result is not a good result. See a doctor, whatever you record, if {_SYMPTOMS}.",
+    ],
+    "normal": [
+        "A normal result does not rule sleep apnea out: nights differ, and home sensors miss some events.",
+        f"See a doctor all the same if {_SYMPTOMS}.",
+    ],
+    "mild": [
+        "Record two or three more nights, because a mild result often changes from one to the next.",
+        f"See a doctor if it repeats, if you have high blood pressure or heart disease, or if {_SYMPTOMS}.",
+        "Sleeping on your side and avoiding alcohol in the evening often help.",
+    ],
+    "moderate": [
+        "See a doctor in the next few weeks, bring this report, and ask about a sleep study. "
+        "Sleep apnea can be treated.",
+        _DRIVING,
+    ],
+    "severe": [
+        "Book a doctor's appointment now, bring this report, and ask about a sleep study. "
+        "Untreated, severe sleep apnea strains the heart; treatment works well.",
+        _DRIVING,
+    ],
+}
+
+
+def oxygen_is_low(oximetry: Oximetry | None) -> bool:
+    """A mean under 92 %, a tenth of the time under 90 %, or five minutes under 88 %."""
+    if oximetry is None or oximetry.mean_pct is None or oximetry.valid_s < 300:
+        return False
+    return (
+        oximetry.mean_pct < 92
+        or (oximetry.t90_s or 0) >= oximetry.valid_s / 10
+        or (oximetry.t88_s or 0) >= 300
+    )
+
+
+def low_oxygen_unexplained(summary: Summary) -> bool:
+    return summary.screening.category not in ("moderate", "severe") and oxygen_is_low(summary.oximetry)
+
+
+def headline(summary: Summary, lowest_pct: float | None) -> str:
+    """One sentence, or two where the category alone would reassure too much."""
+    text = _HEADLINES[summary.screening.category]
+    if lowest_pct is not None and lowest_pct < URGENT_PCT:
+        return f"{text} Oxygen readings fell very low."
+    if low_oxygen_unexplained(summary):
+        return f"{text} Oxygen readings were low."
+    if summary.screening.sensors_disagree:
+        return f"{text} The sensors disagree, so this is uncertain."
+    return text
+
+
+def advice(summary: Summary, lowest_pct: float | None) -> Iterator[str]:
+    """What to do, most pressing first. `lowest_pct` is the lowest saturation that lasted 10 s."""
+    screening = summary.screening
+    if lowest_pct is not None and lowest_pct < URGENT_PCT:
+        yield (
+            f"Your oxygen read {int(lowest_pct)} % or less for at least 10 seconds. Check that the sensor "
+            "fits well: a loose one or a cold finger reads low. If it did fit, seek medical care at once."
+        )
+    elif low_oxygen_unexplained(summary):
+        yield "Show a doctor the oxygen figures, whatever the apnea result: low oxygen has other causes too."
+    if screening.category == "insufficient":
+        yield _why_insufficient(summary)
+    yield from _ADVICE[screening.category]
+    if screening.ahi_range and screening.category in ("normal", "mild"):
+        worst = category_of(screening.ahi_range[1] - 1)
+        if worst != screening.category:
+            yield f"The estimate is uncertain enough that a sleep lab might have called this night {worst}."
+    if screening.basis == ["heart"]:
+        yield "This rests on the heartbeat alone, which is a rough guide. An oximeter would make it firmer."
+    yield from _snoring_evidence(summary)
+    yield "This is a screening, not a diagnosis."
+
+
+def _why_insufficient(summary: Summary) -> str:
+    if summary.heart and summary.heart.irregular:
+        return "The heartbeat was too irregular to read breathing from. Record a night with an oximeter."
+    if summary.snoring and summary.snoring.valid_s and not (summary.oximetry or summary.heart):
+        return (
+            "Sound shows snoring, but cannot tell apnea from quiet breathing. "
+            "Record a night with an oximeter or a heart sensor as well."
+        )
+    if any(sensor and sensor.valid_s >= ENOUGH_S for sensor in (summary.oximetry, summary.heart)):
+        return "The signal was too coarse or broken to show breathing events. Check the sensor and try again."
+    return (
+        "A result needs at least one hour of oxygen or heart signal, and four or more are better. "
+        "Check the sensor's fit and battery, and record another night."
+    )
+
+
+def _snoring_evidence(summary: Summary) -> Iterator[str]:
+    snoring = summary.snoring
+    if snoring is None or snoring.valid_s < 600 or (snoring.pauses_per_h or 0) < NOTABLE_PAUSES_PER_H:
+        return
+    heard = f"Your snoring stopped and restarted about {snoring.pauses_per_h:.0f} times an hour."
+    if summary.screening.category in ("normal", "insufficient"):
+        yield f"{heard} Such pauses can be apneas, or just quiet breaths: mention them to a doctor."
+    else:
+        yield f"{heard} Such pauses can be apneas, and support this result, though it does not count them."
