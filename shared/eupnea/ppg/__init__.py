@@ -3,6 +3,7 @@
 from eupnea.ppg.curves import CURVES, DEFAULT_CURVE, Curve, saturation_pct
 from eupnea.ppg.series import (
     SWAPPED_NOTICE,
+    SWAPPED_RATIO,
     UNCALIBRATED_NOTICE,
     PulseStream,
     looks_swapped,
@@ -17,6 +18,7 @@ __all__ = [
     "DEFAULT_CURVE",
     "FINGER_COUNTS",
     "SWAPPED_NOTICE",
+    "SWAPPED_RATIO",
     "UNCALIBRATED_NOTICE",
     "Curve",
     "PulseStream",

@@ -19,7 +19,7 @@ _WORKING_RATE_HZ = 25.0
 #: Windows measured at a time, which bounds the memory that a long file takes.
 _BATCH = 600
 #: R at rest is about 0.5, and 2 with the colours exchanged. Nobody rests at 1.4, a saturation under 70 %.
-_SWAPPED_RATIO = 1.4
+SWAPPED_RATIO = 1.4
 
 UNCALIBRATED_NOTICE = (
     "Oxygen saturation was worked out from an uncalibrated light sensor. It can be several points too high "
@@ -91,7 +91,7 @@ def measure(red: ArrayLike, infrared: ArrayLike, rate_hz: float) -> Pulses:
 def looks_swapped(pulses: Pulses) -> bool:
     """Whether these measurements, taken mostly at rest, make sense only with the colours exchanged."""
     ratios = pulses.ratio[np.isfinite(pulses.ratio)]
-    return bool(ratios.size and np.median(ratios) > _SWAPPED_RATIO)
+    return bool(ratios.size and np.median(ratios) > SWAPPED_RATIO)
 
 
 def to_spo2(pulses: Pulses, t_s: float = 0.0, curve: Curve = CURVES[DEFAULT_CURVE]) -> Spo2:

@@ -1,0 +1,106 @@
+"""RR intervals from the standard Bluetooth heart-rate service, which every chest strap has."""
+
+import math
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ecg_reader.trace import BLOCK_S, PATIENCE_S
+from eupnea.clock import Clock
+from eupnea.errors import UnavailableError
+from eupnea.messages import Message, RrIntervals
+from eupnea.sensing.bluetooth import Link, Wearable
+from eupnea.sensing.reader import Session, SignalWatch, flushing
+from eupnea.sensing.timing import Timeline
+
+_SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"
+MEASUREMENT = "00002a37-0000-1000-8000-00805f9b34fb"
+STRAP = Wearable("heart-rate strap", _SERVICE, lambda _name, services: _SERVICE in services)
+
+NO_CONTACT = "the strap has lost contact with the skin; wet its electrodes and tighten it"
+_NO_INTERVALS = (
+    "the strap sends no beat intervals; wet its electrodes and tighten it (most watches never send any)"
+)
+_WIDE_RATE, _CONTACT, _KNOWS_CONTACT, _ENERGY, _INTERVALS = 0x01, 0x02, 0x04, 0x08, 0x10
+#: Some straps count in thousandths of a second where the standard says 1024ths.
+_CLOCK_TOLERANCE = 0.03
+#: A beat is reported within about a second. One later than this follows beats that the strap left out.
+_MAX_LAG_S = 2.5
+_SILENT_S = 30.0
+
+
+class Measurement(NamedTuple):
+    #: True also for a strap that cannot tell.
+    contact: bool
+    intervals_s: list[float]
+
+
+def decode_measurement(data: bytes) -> Measurement:
+    flags = data[0] if data else 0
+    start = 2 + bool(flags & _WIDE_RATE) + 2 * bool(flags & _ENERGY)
+    body = data[start:] if flags & _INTERVALS else b""
+    ticks = struct.unpack_from(f"<{len(body) // 2}H", body)
+    contact = bool(flags & _CONTACT or not flags & _KNOWS_CONTACT)
+    return Measurement(contact, [tick / 1024 for tick in ticks if tick])
+
+
+def read_intervals(link: Link, clock: Clock) -> Session:
+    link.subscribe(MEASUREMENT)
+    beats = _Beats()
+    yield from flushing(_follow(link, beats, clock), beats.take)
+
+
+def _follow(link: Link, beats: "_Beats", clock: Clock) -> Iterator[Message]:
+    watch = SignalWatch(clock, PATIENCE_S, _NO_INTERVALS)
+    heard_s = clock.now()
+    while not clock.stopped:
+        good = False
+        for heard_s, _, data in link.receive(1.0):
+            measurement = decode_measurement(data)
+            if measurement.contact and measurement.intervals_s:
+                beats.add(measurement.intervals_s, heard_s)
+                good = True
+        yield from watch.update(good)
+        if clock.now() - beats.waiting_since_s >= BLOCK_S:
+            yield from beats.take()
+        if clock.now() - heard_s > _SILENT_S:
+            raise UnavailableError("the strap has fallen silent; check its battery")
+
+
+class _Beats:
+    """A strap gives no times. Beats are placed by adding up intervals, and the sum is held to the clock."""
+
+    def __init__(self) -> None:
+        self._timeline: Timeline | None = None
+        self._sum_s = 0.0
+        self._latest_s = -math.inf
+        self._waiting: list[tuple[float, float]] = []
+
+    @property
+    def waiting_since_s(self) -> float:
+        return self._waiting[0][0] if self._waiting else math.inf
+
+    def add(self, intervals_s: list[float], arrived_s: float) -> None:
+        self._sum_s += sum(intervals_s)
+        if self._timeline is None or abs(arrived_s - self._timeline.at(self._sum_s)) > _MAX_LAG_S:
+            self._timeline = Timeline(self._sum_s, arrived_s, _CLOCK_TOLERANCE)
+        beat_s = self._timeline.advance(self._sum_s, arrived_s) - sum(intervals_s)
+        for interval_s in intervals_s:
+            beat_s += interval_s
+            # After a new start, a backlog can reach into time that already has its beats.
+            if beat_s > self._latest_s + interval_s / 2:
+                self._waiting.append((beat_s, interval_s))
+                self._latest_s = beat_s
+
+    def take(self) -> list[RrIntervals]:
+        beats, self._waiting = self._waiting, []
+        if not beats:
+            return []
+        start_s = beats[0][0]
+        return [
+            RrIntervals(
+                t_s=start_s,
+                offsets_s=[round(beat_s - start_s, 4) for beat_s, _ in beats],
+                rr_ms=[round(1000 * interval_s, 1) for _, interval_s in beats],
+            )
+        ]

@@ -1,0 +1,104 @@
+"""The MAX30102's registers and FIFO."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.clock import Clock
+from eupnea.errors import UnavailableError
+from eupnea.sensing.ports import I2cBus
+
+RATE_HZ = 25.0
+FULL_SCALE = 0x3FFFF
+#: In steps of 0.2 mA.
+START_CURRENT = 0x24
+
+_ADDRESS = 0x57
+_STATUS, _INTERRUPTS, _WRITE_POINTER, _FIFO, _FIFO_CONFIG, _MODE, _CURRENTS = 0, 2, 4, 7, 8, 9, 0x0C
+_PART_ID = 0xFF
+_MAX30102, _MAX30100 = 0x15, 0x11
+_ALMOST_FULL, _AMBIENT_OVERFLOW, _POWERED_UP = 0x80, 0x20, 0x01
+_SHUTDOWN, _RESET = 0x80, 0x40
+#: Average four samples, keep the oldest when full, flag 17 waiting; red and infrared; 4096 nA, 100 Hz, 18 bits.
+_SETUP = [0x4F, 0x03, 0x27]
+_DEPTH = 32
+_SAMPLE_BYTES = 6
+#: SMBus carries 32 bytes at most, and a sample must be read whole.
+_SAMPLES_A_READ = 5
+
+
+class ChipRestartedError(OSError):
+    """A brown-out has wiped the settings."""
+
+
+class Batch(NamedTuple):
+    """Counts of (red, infrared), a row a sample; NaN where daylight swamped them."""
+
+    light: NDArray[np.float64]
+    #: The FIFO was full, so samples may have been lost after these.
+    overflowed: bool
+
+
+class Max30102:
+    def __init__(self, bus: I2cBus, clock: Clock) -> None:
+        self._bus = bus
+        self._clock = clock
+        self.currents = (START_CURRENT, START_CURRENT)
+        (part,) = self._read(_PART_ID, 1)
+        if part == _MAX30100:
+            raise UnavailableError("this sensor is a MAX30100, whose registers differ; use a MAX30102")
+        if part != _MAX30102:
+            raise UnavailableError(f"the chip at 0x57 has part ID {part:#04x}, not 0x15; use a MAX30102")
+
+    def start(self) -> None:
+        """Set the chip up from scratch, with an empty FIFO."""
+        self._write(_MODE, [_RESET])
+        for _ in range(10):
+            self._clock.sleep(0.01)
+            if not self._read(_MODE, 1)[0] & _RESET:
+                break
+        # Reading clears the flag of the power-up, so that it next means a brown-out.
+        self._read(_STATUS, 1)
+        self._write(_INTERRUPTS, [_ALMOST_FULL | _AMBIENT_OVERFLOW])
+        self._write(_FIFO_CONFIG, _SETUP)
+        if self._read(_FIFO_CONFIG, len(_SETUP)) != _SETUP:
+            raise UnavailableError("the MAX30102 does not keep its settings; check its power and wires")
+        self.set_currents(self.currents)
+
+    def set_currents(self, currents: tuple[int, int]) -> None:
+        """Also empties the FIFO, so that no sample from before the step follows it."""
+        self._write(_CURRENTS, list(currents))
+        self.currents = currents
+        self._clock.sleep(2 / RATE_HZ)
+        self._write(_WRITE_POINTER, [0, 0, 0])
+
+    def drain(self) -> Batch:
+        # One burst takes the flags and both pointers, with the overflow count before a sample's read clears it.
+        status, _, _, _, written, lost, read = self._read(_STATUS, 7)
+        if status & _POWERED_UP:
+            raise ChipRestartedError
+        waiting = (written - read) % _DEPTH
+        # Equal pointers mean empty or full. Only a full FIFO has lost samples or was almost full on the way.
+        full = not waiting and bool(lost & 0x1F or status & _ALMOST_FULL)
+        waiting = _DEPTH if full else waiting
+        data: list[int] = []
+        for done in range(0, waiting, _SAMPLES_A_READ):
+            data += self._read(_FIFO, _SAMPLE_BYTES * min(_SAMPLES_A_READ, waiting - done))
+        words = np.array(data, dtype=np.int64).reshape(-1, 2, 3) @ np.array([1 << 16, 1 << 8, 1])
+        light = (words & FULL_SCALE).astype(float)
+        if status & _AMBIENT_OVERFLOW:
+            light[:] = np.nan
+        return Batch(light, full)
+
+    def close(self) -> None:
+        """Put the LEDs out."""
+        with suppress(OSError):
+            self._write(_MODE, [_SHUTDOWN])
+
+    def _read(self, register: int, count: int) -> list[int]:
+        return self._bus.read_i2c_block_data(_ADDRESS, register, count)
+
+    def _write(self, register: int, values: list[int]) -> None:
+        self._bus.write_i2c_block_data(_ADDRESS, register, values)

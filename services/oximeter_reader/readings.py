@@ -1,0 +1,103 @@
+"""Oximeters that work out their own readings: one is taken for each second of the clock."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Self
+
+from eupnea.clock import Clock
+from eupnea.errors import UnavailableError
+from eupnea.messages import Message, Spo2
+from eupnea.sensing.reader import Session, SignalWatch, flushing
+
+BLOCK_S = 5
+#: Movement costs an oximeter some seconds of readings many times a night. That is not yet a fault.
+PATIENCE_S = 30.0
+#: The device's second and ours slide past each other, so now and then one of ours brings nothing new.
+_FRESH_S = 1.5
+_SILENT_S = 10.0
+_NO_FINGER = "the oximeter has no reading; put it back on the finger"
+
+
+class Reading(NamedTuple):
+    spo2_pct: float | None = None
+    pulse_bpm: float | None = None
+    perfusion_pct: float | None = None
+
+    @classmethod
+    def checked(cls, spo2_pct: int, pulse_bpm: int, perfusion_pct: float = 0.0) -> Self:
+        """Leave out the values that devices send for "none": 0, 127, 255 and 65535."""
+        if not 0 < spo2_pct <= 100:
+            return cls()
+        return cls(
+            float(spo2_pct),
+            float(pulse_bpm) if 0 < pulse_bpm < 255 else None,
+            perfusion_pct if 0 < perfusion_pct <= 22 else None,
+        )
+
+
+def read_each_second(poll: Callable[[], list[Reading]], clock: Clock, cure_if_silent: str) -> Session:
+    """`poll` returns what the device has sent since it was last called."""
+    seconds = _Seconds(clock.now())
+    yield from flushing(_follow(poll, seconds, clock, cure_if_silent), seconds.take)
+
+
+def _follow(
+    poll: Callable[[], list[Reading]], seconds: "_Seconds", clock: Clock, cure_if_silent: str
+) -> Iterator[Message]:
+    watch = SignalWatch(clock, PATIENCE_S, _NO_FINGER)
+    reading = Reading()
+    heard_s = clock.now()
+    while True:
+        clock.sleep(seconds.next_s + 1 - clock.now())
+        if clock.stopped:
+            return
+        now = clock.now()
+        if missed := max(0, math.floor(now - seconds.next_s) - 1):
+            yield from seconds.skip(missed)
+        if fresh := poll():
+            reading, heard_s = _typical(fresh), now
+        elif now - heard_s > _SILENT_S:
+            raise UnavailableError(f"the oximeter sends nothing; {cure_if_silent}")
+        elif now - heard_s > _FRESH_S:
+            reading = Reading()
+        yield from watch.update(reading.spo2_pct is not None)
+        yield from seconds.add(reading)
+
+
+def _typical(readings: list[Reading]) -> Reading:
+    """The middle one, since the serial protocols have no checksum; none unless half of them are valid."""
+    valid = sorted((r for r in readings if r.spo2_pct), key=lambda r: (r.spo2_pct, r.pulse_bpm or 0.0))
+    return valid[(len(valid) - 1) // 2] if 2 * len(valid) >= len(readings) else Reading()
+
+
+class _Seconds:
+    def __init__(self, start_s: float) -> None:
+        self._start_s = start_s
+        self._readings: list[Reading] = []
+
+    @property
+    def next_s(self) -> float:
+        return self._start_s + len(self._readings)
+
+    def add(self, reading: Reading) -> list[Spo2]:
+        self._readings.append(reading)
+        return self.take() if len(self._readings) >= BLOCK_S else []
+
+    def skip(self, count: int) -> list[Spo2]:
+        blocks = self.take()
+        self._start_s += count
+        return blocks
+
+    def take(self) -> list[Spo2]:
+        if not self._readings:
+            return []
+        spo2, pulse, perfusion = map(list, zip(*self._readings, strict=True))
+        block = Spo2(
+            t_s=self._start_s,
+            period_s=1.0,
+            spo2_pct=spo2,
+            pulse_bpm=pulse,
+            perfusion_pct=perfusion if any(perfusion) else [],
+        )
+        self._start_s, self._readings = self.next_s, []
+        return [block]

@@ -1,0 +1,1 @@
+"""What the readers of hardware share: reconnecting, buses, Bluetooth, and keeping time by the clock."""
