@@ -89,7 +89,7 @@ class Journal:
     def after(self, cursor: int, kinds: Collection[str], limit: int) -> list[tuple[int, Message]]:
         """The next messages past a cursor, each with the cursor that follows it."""
         rows = self._select(
-            # The + keeps SQLite on the row ids; through the index it would sort the whole night for each page.
+            # The + keeps SQLite on the row ids; through the index it would sort the night for each page.
             f"SELECT id, kind, payload FROM messages WHERE id > ? AND +kind IN ({_marks(kinds)}) "
             "ORDER BY id LIMIT ?",
             (cursor, *kinds, limit),

@@ -1,11 +1,11 @@
 """One night through some analyses. Both drivers are built on this, and it has no clock or socket."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 
 from eupnea.discovery import SHADOW_SUFFIX, ServiceSpec, enabled_services, with_shadows
-from eupnea.messages import Done, Ecg, Message, NightResult, NightStart
+from eupnea.messages import Done, Ecg, Message, NightResult, NightStart, Notice
 from eupnea.plan import REPLAY, kind_names, night_name, start_of_recording, suppliers
 from eupnea.record import NightRecord
 from eupnea.recording import Recording
@@ -28,7 +28,13 @@ class Stage:
         self.suppliers = suppliers(start.plan, self._own_names[1], spec.cls)
         self.finished = False
         self.input_minute = self.previewed_minute = -1
-        self._on_error = on_error
+        self._start, self._on_error = start, on_error
+        self._reported_s: Mapping[str, float] = {}
+
+    def resume(self, counts: Mapping[str, int], reported_s: Mapping[str, float]) -> None:
+        """Number on from an earlier run, and keep quiet about the time that it has reported, by kind."""
+        self.outbox = Outbox(self._start, self.spec.name, shadow=self.spec.is_shadow, counts=counts)
+        self._reported_s = {kind: t_s for kind, t_s in reported_s.items() if kind != Notice.kind}
 
     def wants(self, message: Message) -> bool:
         if self.finished or message.shadow or type(message) not in self.service.inputs:
@@ -61,7 +67,8 @@ class Stage:
                 raise
             self._on_error(self.spec, error)
             return []
-        return [self.outbox.stamp(result, provisional=provisional) for result in results]
+        fresh = (result for result in results if result.t_s > self._reported_s.get(result.kind, -1))
+        return [self.outbox.stamp(result, provisional=provisional) for result in fresh]
 
 
 class Pipeline:

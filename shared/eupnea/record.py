@@ -11,7 +11,7 @@ M = TypeVar("M", bound=Message)
 
 
 class NightRecord:
-    """A night's messages by kind, from an analysis or from the journal. Reports and exports are made of it."""
+    """A night's messages by kind, from an analysis or a journal. Reports and exports are made of it."""
 
     def __init__(self, start: NightStart, messages: Iterable[Message]) -> None:
         self.start = start

@@ -105,7 +105,14 @@ class Sink(Component):
         return ()
 
     def show(self, night: NightStart | None, messages: Sequence[Message]) -> Iterable[Publication]:
-        """Take news that is offered only once: provisional results, snores, and health (with no night)."""
+        """Take news that is offered only once: provisional results, snores, and health (with no night).
+
+        Raising `OSError` drops it.
+        """
+        return ()
+
+    def publishes(self) -> Sequence[str]:
+        """Topic filters that its publications fall under, for the broker's ACL."""
         return ()
 
     def forget(self, bed: str, night: str) -> Iterable[Publication]:

@@ -95,9 +95,9 @@ class Settings(Options):
         field(default_factory=lambda: user_data_path("eupnea"))
     )
     secrets_dir: Annotated[Path, Meta(description="Passwords and keys.")] = Path("secrets")
-    night: NightSettings = NightSettings()
-    mqtt: MqttSettings = MqttSettings()
-    audio: AudioSettings = AudioSettings()
+    night: NightSettings = field(default_factory=NightSettings)
+    mqtt: MqttSettings = field(default_factory=MqttSettings)
+    audio: AudioSettings = field(default_factory=AudioSettings)
     #: Each service checks its own table; see `eupnea.discovery`.
     services: dict[str, dict[str, Any]] = {}
     #: Where these settings were read. Relative paths start from its folder.
@@ -133,7 +133,7 @@ class Settings(Options):
 
 
 def load_settings(path: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
-    """Read `path`, or the file that `find_file` finds, then the variables, then `overrides` (nested tables)."""
+    """Read `path`, or the file that `find_file` finds, then the variables, then `overrides`."""
     file = find_file(path)
     table = merge(read_table(file) if file else {}, environment_table(), overrides or {})
     if "file" in table:

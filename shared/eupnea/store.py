@@ -158,7 +158,7 @@ class Store:
         return found[0]
 
     def save(self, recording: Recording, tags: Iterable[str] = ()) -> NightRecord:
-        """Analyse a recording and store it. The same files saved again replace their night and keep its tags."""
+        """Analyse a recording and store it. The same files again replace their night and keep its tags."""
         specs = enabled_services(self._settings)
         digest = hashlib.sha256(repr((sorted(recording.sources), recording.duration_s)).encode()).hexdigest()
         night = self.at(self._settings.bed, f"{night_name(recording.start or datetime.now())}-{digest[:4]}")

@@ -4,7 +4,7 @@ A stream is one producer's messages of one kind in one night. `Outbox` numbers t
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -77,7 +77,7 @@ class Inbox:
         done = self.done.get(producer)
         return done is not None and all(self._next[producer, k] >= done.counts.get(k, 0) for k in kinds)
 
-    def holes(self, kinds: Iterable[str]) -> list[Stream]:
+    def holes(self, kinds: Collection[str]) -> list[Stream]:
         """The streams of these kinds that are known to lack a message."""
         short = {
             (producer, kind)
@@ -85,7 +85,7 @@ class Inbox:
             for kind in kinds
             if self._next[producer, kind] < done.counts.get(kind, 0)
         }
-        return sorted(short | {stream for stream, held in self._held.items() if held})
+        return sorted(short | {stream for stream, held in self._held.items() if held and stream[1] in kinds})
 
     def skip(self, stream: Stream) -> list[Message]:
         """Give up on all that a stream is known to lack, and release what was held behind it."""

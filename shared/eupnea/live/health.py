@@ -1,0 +1,66 @@
+"""What is wrong with each service of a process, as log lines and `Health` messages."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+
+from eupnea.clock import Clock, is_synchronised
+from eupnea.messages import Health
+
+log = logging.getLogger(__name__)
+
+_PERIOD_S = 20
+
+
+class HealthBoard:
+    def __init__(self, bed: str, names: Iterable[str], clock: Clock) -> None:
+        self._bed, self._clock = bed, clock
+        self._faults: dict[str, dict[str, str]] = {name: {} for name in names}
+        self._dropped: Counter[str] = Counter()
+        self._due_s = clock.now()
+
+    def set_fault(self, name: str, subject: str, detail: str) -> None:
+        """Say what is wrong with one `subject` of a service; an empty `detail` says that it is mended."""
+        faults = self._faults.setdefault(name, {})
+        if faults.get(subject, "") != detail:
+            log.log(
+                logging.WARNING if detail else logging.INFO, "%s: %s", name, detail or f"{subject} is back"
+            )
+            faults[subject] = detail
+            self.hurry()
+
+    def set_common_fault(self, subject: str, detail: str) -> None:
+        for name in self._faults:
+            self.set_fault(name, subject, detail)
+
+    def count_dropped(self, what: str, why: object) -> None:
+        self._dropped.update(list(self._faults))
+        count = max(self._dropped.values(), default=1)
+        # A flood must not fill the log: the first ten, then each power of two.
+        if count <= 10 or count.bit_count() == 1:
+            log.warning("dropped %.200r: %.200r (%d so far)", what, str(why), count)
+            self.hurry()
+
+    def hurry(self) -> None:
+        self._due_s = self._clock.now()
+
+    def due(self) -> list[Health]:
+        if self._clock.now() < self._due_s:
+            return []
+        self._due_s = self._clock.now() + _PERIOD_S
+        return [self._health(name) for name in self._faults]
+
+    def farewell(self) -> list[Health]:
+        return [self._health(name, stopped=True) for name in self._faults]
+
+    def _health(self, name: str, *, stopped: bool = False) -> Health:
+        detail = "" if stopped else "; ".join(filter(None, self._faults[name].values()))
+        return Health(
+            bed=self._bed,
+            producer=name,
+            state="stopped" if stopped else "fault" if detail else "online",
+            detail=detail,
+            utc_s=round(self._clock.utc(), 3),
+            dropped=self._dropped[name],
+            clock_synced=is_synchronised(),
+        )

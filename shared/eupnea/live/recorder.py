@@ -1,0 +1,192 @@
+"""Running a sensor, and filing what it reads under the night in progress."""
+
+import logging
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+from msgspec.structs import replace
+
+from eupnea.clock import Clock
+from eupnea.discovery import ServiceSpec, enabled_services
+from eupnea.errors import InputError
+from eupnea.live.health import HealthBoard
+from eupnea.live.night import LiveNight
+from eupnea.live.schedule import Window, current_window, read_command
+from eupnea.messages import Done, Health, Message, NightCommand, NightStart, Notice
+from eupnea.plan import local_text, make_plan, night_name
+from eupnea.service import Sensor
+from eupnea.settings import Settings
+from eupnea.streams import Outbox
+
+log = logging.getLogger(__name__)
+
+_RESTART_S = 30.0
+#: A larger change of wall time against monotonic time is a step, not NTP's slewing.
+_STEP_S = 5.0
+_MOST_NOTICES = 12
+#: Shorter faults, such as a finger moved, show as gaps and need no words.
+_FAULT_WORTH_TELLING_S = 600.0
+
+
+@dataclass
+class _Take:
+    """This sensor's part in one night."""
+
+    window: Window
+    night: LiveNight
+    outbox: Outbox
+    #: The monotonic time of the night's start. It stays put when the wall clock jumps.
+    zero_s: float
+    notices: set[str] = field(default_factory=set)
+
+
+class Recorder:
+    """The sensor reads on its own thread and `post`s to the worker's, which does all the rest."""
+
+    def __init__(
+        self,
+        spec: ServiceSpec,
+        settings: Settings,
+        clock: Clock,
+        health: HealthBoard,
+        open_night: Callable[[str, str], LiveNight | None],
+        send: Callable[[LiveNight, Message], None],
+    ) -> None:
+        self.name = spec.name
+        self._sensor: Sensor = spec.build()
+        self._settings, self._clock, self._health = settings, clock, health
+        self._open_night, self._send = open_night, send
+        specs = enabled_services(settings)
+        sensors = {other.name: other.cls.outputs for other in [*specs, spec] if issubclass(other.cls, Sensor)}
+        self._plan, self._sensors = make_plan(sensors, specs), sorted(sensors)
+        self._take: _Take | None = None
+        self._ended: Window | None = None
+        self._command: NightCommand | None = read_command(settings)
+        self._standing_notices: list[str] = []
+        self._fault: tuple[str, float] | None = None
+        self._now_s = clock.now()
+        self._wall_offset_s = self._measure_offset()
+        self._thread: threading.Thread | None = None
+
+    def start(self, post: Callable[[Callable[[], None]], None]) -> None:
+        self._thread = threading.Thread(target=self._read, args=(post,), name=self.name, daemon=True)
+        self._thread.start()
+
+    def join(self) -> None:
+        """Give the sensor a moment to leave its device as it found it."""
+        if self._thread:
+            self._thread.join(5)
+
+    def tick(self, now_s: float) -> None:
+        """Keep to the schedule. Everything read before `now_s` has been taken."""
+        self._command = read_command(self._settings)
+        offset_s = self._measure_offset()
+        step_s, self._wall_offset_s = offset_s - self._wall_offset_s, offset_s
+        if abs(step_s) > _STEP_S:
+            text = (
+                f"The clock was set {'forward' if step_s > 0 else 'back'} by {abs(step_s) / 60:.1f} minutes"
+            )
+            log.warning("%s: %s", self.name, text)
+            self._notify(f"{text} during the night. Durations are right, but times of day may be off.")
+        self._advance(now_s)
+        if self._fault and now_s - self._fault[1] > _FAULT_WORTH_TELLING_S:
+            self._notify(f"{self.name} had no signal for a time: {self._fault[0]}")
+
+    def close_if_left_open(self, night: LiveNight) -> None:
+        """End a night that was running when this sensor stopped and is over now."""
+        start = night.pipeline.start if night.pipeline else None
+        counts = night.journal.counts(self.name)
+        if start is None or self.name not in start.plan or Done.kind in counts:
+            return
+        window = current_window(self._settings.night, self._command, self._clock.utc())
+        if window and (self._settings.bed, night_name(window.start)) == (start.bed, start.night):
+            return
+        ends_s = [start.planned_s, self._clock.utc() - start.start_utc_s]
+        if self._command and self._command.utc_s > start.start_utc_s + 1:
+            ends_s.append(self._command.utc_s - start.start_utc_s)
+        duration_s = max([min(ends_s), 0.0, *night.journal.latest_s(self.name).values()])
+        self._send(night, Outbox(start, self.name, counts=counts).done(round(duration_s, 3)))
+
+    def _read(self, post: Callable[[Callable[[], None]], None]) -> None:
+        while not self._clock.stopped:
+            try:
+                for message in self._sensor.read(self._clock):
+                    post(partial(self._file, message))
+            except Exception as error:
+                if not isinstance(error, InputError | OSError):
+                    log.exception("%s failed", self.name)
+                post(partial(self._file, Health(state="fault", detail=str(error) or repr(error))))
+            self._clock.sleep(_RESTART_S)
+
+    def _file(self, message: Message) -> None:
+        if isinstance(message, Health):
+            detail = (message.detail or "no signal") if message.state == "fault" else ""
+            self._fault = (detail, self._fault[1] if self._fault else self._now_s) if detail else None
+            self._health.set_fault(self.name, "the signal", detail)
+        elif isinstance(message, Notice):
+            if message.text not in self._standing_notices and len(self._standing_notices) < _MOST_NOTICES:
+                self._standing_notices.append(message.text)
+            self._notify(message.text)
+        else:
+            self._advance(min(message.t_s, self._clock.now()))
+            if (take := self._take) and 0 <= (t_s := message.t_s - take.zero_s) < take.window.planned_s:
+                self._send(take.night, take.outbox.stamp(replace(message, t_s=round(t_s, 6))))
+
+    def _advance(self, now_s: float) -> None:
+        now_s = self._now_s = max(self._now_s, now_s)
+        window = current_window(self._settings.night, self._command, now_s + self._wall_offset_s)
+        if (take := self._take) and (window != take.window or now_s - take.zero_s >= take.window.planned_s):
+            duration_s = round(min(now_s - take.zero_s, take.window.planned_s), 3)
+            self._take, self._ended = None, take.window
+            take.night.recorders.discard(self.name)
+            self._send(take.night, take.outbox.done(duration_s, self._sensor.about))
+            log.info("%s: night %s has ended", self.name, take.night.stored.night)
+        if window and self._take is None and window != self._ended:
+            self._begin(window, now_s)
+
+    def _begin(self, window: Window, now_s: float) -> None:
+        night = self._open_night(self._settings.bed, night_name(window.start))
+        counts = night.journal.counts(self.name) if night else {}
+        if night is None or Done.kind in counts:
+            self._ended = window
+            self._health.set_fault(
+                self.name, "the night", "this night has already ended; is the clock right?"
+            )
+            return
+        self._health.set_fault(self.name, "the night", "")
+        start = NightStart(
+            bed=night.stored.bed,
+            night=night.stored.night,
+            start_utc_s=window.start.timestamp(),
+            start=local_text(window.start),
+            planned_s=window.planned_s,
+            plan=self._plan,
+            sources=self._sensors,
+            live=True,
+        )
+        # After a power cut a Pi's clock can be behind what it has recorded, and time must not run backwards.
+        latest_s = max(night.journal.latest_s(self.name).values(), default=0.0)
+        zero_s = min(start.start_utc_s - self._wall_offset_s, now_s - latest_s)
+        notices = {m.text for m in night.journal.stream(self.name, Notice.kind) if isinstance(m, Notice)}
+        take = _Take(window, night, Outbox(start, self.name, counts=counts), zero_s, notices)
+        self._take = take
+        night.recorders.add(self.name)
+        log.info("%s: recording night %s", self.name, start.night)
+        self._send(night, take.outbox.stamp(start))
+        for text in self._standing_notices:
+            self._notify(text)
+
+    def _notify(self, text: str) -> None:
+        if (take := self._take) and text not in take.notices and len(take.notices) < _MOST_NOTICES:
+            take.notices.add(text)
+            t_s = round(min(max(self._now_s - take.zero_s, 0.0), take.window.planned_s), 3)
+            self._send(take.night, take.outbox.stamp(Notice(t_s=t_s, text=text[:2000])))
+
+    def _measure_offset(self) -> float:
+        while True:
+            before_s, utc_s = self._clock.now(), self._clock.utc()
+            # Being descheduled between the two readings would look like a step.
+            if self._clock.now() - before_s < 0.01:
+                return utc_s - before_s

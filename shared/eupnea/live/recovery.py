@@ -1,0 +1,144 @@
+"""Getting back what the broker lost, and closing nights on which somebody never finished.
+
+A broker that is killed forgets its queues, and one that is full drops messages. Their producers' journals
+still have them, so a receiver looks in its own host's journal and then asks.
+"""
+
+import logging
+from collections.abc import Collection, Iterator
+
+from eupnea.clock import Clock
+from eupnea.journal import Journal
+from eupnea.live.night import LiveNight
+from eupnea.messages import Audio, Done, Message, NightStart, Resend
+from eupnea.messages.wire import message_kinds
+from eupnea.pipeline import Pipeline
+from eupnea.streams import Stream
+
+log = logging.getLogger(__name__)
+
+#: Of each kind, in one answer: well within a broker's queue.
+_BATCH = 300
+#: A lost last message leaves no hole to see, so a quiet night is asked about too, ever more rarely.
+_FIRST_ASK_S, _RAREST_ASK_S = 2.0, 60.0
+#: A hole that nobody fills for this long is skipped. Nobody can fill one in audio.
+_HOLE_PATIENCE_S, _AUDIO_PATIENCE_S = 600.0, 10.0
+#: How long a night that should have ended must be quiet before it gets a provisional summary.
+GRACE_S = 300.0
+#: How long an ended night stays open for stragglers, if it is complete and if it is not.
+_LINGER_S, _ABANDON_S = 60.0, 3600.0
+
+Wanted = dict[str, dict[str, int]]
+
+
+class Recovery:
+    """Watches over one night. `local` names the producers of this process, which are never asked."""
+
+    def __init__(self, night: LiveNight, local: Collection[str], clock: Clock) -> None:
+        self._night, self._local, self._clock = night, local, clock
+        self._asked_s = clock.now()
+        self._interval_s = _FIRST_ASK_S
+        self._holes: dict[tuple[Stream, int], float] = {}
+        self._previewed_s = -1.0
+
+    def hurry(self) -> None:
+        self._interval_s = _FIRST_ASK_S
+
+    def step(self) -> Wanted | None:
+        """Mend what can be mended here, and return what to ask for, if it is time to ask."""
+        night, now = self._night, self._clock.now()
+        self._skip_hopeless_holes()
+        if self._is_overdue() and self._previewed_s < night.active_s:
+            self._previewed_s = now
+            night.preview(summary=True)
+        since_s = self._asked_s if self._holes else max(self._asked_s, night.active_s)
+        if now - since_s < self._interval_s:
+            return None
+        self._asked_s = now
+        self._interval_s = min(2 * self._interval_s, _RAREST_ASK_S)
+        if night.pipeline is None and (start := night.journal.start()):
+            night.feed(start)
+        if night.pipeline is None:
+            return {}
+        self._catch_up(night.pipeline)
+        return self._wanted(night.pipeline) or None
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every producer that this process follows has been heard out."""
+        pipeline = self._night.pipeline
+        return (
+            pipeline is not None
+            and all(stage.finished for stage in pipeline.stages)
+            and not self._wanted(pipeline)
+        )
+
+    @property
+    def can_close(self) -> bool:
+        """A later message opens the night again."""
+        night = self._night
+        if night.recorders or night.pending or self._quiet_s() < _LINGER_S:
+            return False
+        return self.is_complete or (
+            self._quiet_s() > _ABANDON_S and (not night.pipeline or self._is_overdue())
+        )
+
+    def _quiet_s(self) -> float:
+        return self._clock.now() - self._night.active_s
+
+    def _is_overdue(self) -> bool:
+        pipeline = self._night.pipeline
+        if pipeline is None or self._night.recorders or self._quiet_s() < GRACE_S:
+            return False
+        start = pipeline.start
+        return not start.live or bool(pipeline.inbox.done) or self._night.elapsed_s(start) > start.planned_s
+
+    def _wanted(self, pipeline: Pipeline) -> Wanted:
+        inbox, kinds = pipeline.inbox, self._night.kinds
+        followed = {*kinds, *(kind for stage in pipeline.stages for kind in stage.kinds)} - {Done.kind}
+        streams = set(inbox.holes(kinds))
+        for producer, planned in pipeline.start.plan.items():
+            if followed.intersection(planned) and producer not in inbox.done:
+                streams |= {(producer, kind) for kind in (Done.kind, *planned) if kind in kinds}
+        wanted: Wanted = {}
+        for producer, kind in sorted(streams):
+            if producer not in self._local:
+                wanted.setdefault(producer, {})[kind] = inbox.next_seq(producer, kind)
+        return wanted
+
+    def _catch_up(self, pipeline: Pipeline) -> None:
+        for producer, kinds in self._wanted(pipeline).items():
+            for kind in kinds:
+                while True:
+                    seq = pipeline.inbox.next_seq(producer, kind)
+                    batch = self._night.journal.stream(producer, kind, seq, _BATCH)
+                    if not batch or batch[0].seq != seq:
+                        break
+                    for message in batch:
+                        self._night.feed(message)
+                    self.hurry()
+
+    def _skip_hopeless_holes(self) -> None:
+        night, now = self._night, self._clock.now()
+        if night.pipeline is None:
+            return
+        inbox = night.pipeline.inbox
+        hears = any(Audio in stage.service.inputs and not stage.finished for stage in night.pipeline.stages)
+        streams = inbox.holes([*night.kinds, Audio.kind] if hears else night.kinds)
+        holes = {(stream, inbox.next_seq(*stream)) for stream in streams}
+        if holes - self._holes.keys():
+            self.hurry()
+        self._holes = {hole: self._holes.get(hole, now) for hole in holes}
+        for (stream, seq), since_s in self._holes.items():
+            if now - since_s > (_AUDIO_PATIENCE_S if stream[1] == Audio.kind else _HOLE_PATIENCE_S):
+                log.warning(
+                    "night %s: going on without %s's %s from number %d", night.stored.night, *stream, seq
+                )
+                night.skip(stream)
+
+
+def answer(request: Resend, journal: Journal, producer: str) -> Iterator[Message]:
+    """What one producer owes in reply."""
+    wanted = request.wanted.get(producer, {}) if request.wanted else {NightStart.kind: 0}
+    for kind in wanted.keys() & message_kinds().keys():
+        yield from journal.stream(producer, kind, wanted[kind], _BATCH)

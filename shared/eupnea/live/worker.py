@@ -1,0 +1,227 @@
+"""The live driver's loop: one service over MQTT, or all of them with no broker."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, Self
+
+from eupnea.clock import Clock
+from eupnea.discovery import ServiceSpec, with_shadows
+from eupnea.errors import InputError
+from eupnea.live.health import HealthBoard
+from eupnea.live.heartbeat import Heartbeat
+from eupnea.live.night import LiveNight
+from eupnea.live.nights import OpenNights
+from eupnea.live.recorder import Recorder
+from eupnea.live.sinks import SinkFeed
+from eupnea.messages import Audio, Done, Message, NightResult, NightStart
+from eupnea.service import Analysis, Publication, Sensor, Sink
+from eupnea.settings import Settings
+
+if TYPE_CHECKING:
+    from eupnea.live.link import Link
+
+log = logging.getLogger(__name__)
+
+#: Messages gather this long before a journal write, to spare an SD card, unless there are many.
+_COMMIT_PERIOD_S, _COMMIT_SIZE = 10.0, 500
+_TICK_S = 1.0
+_EXPIRY_PERIOD_S = 3600.0
+
+
+class Worker:
+    """Hosts `specs` for every night of the served beds. Other threads only `post` to it.
+
+    A `guest`, such as a replay, is a source of that name: it takes up no stored night and reports no health.
+    """
+
+    def __init__(
+        self, settings: Settings, specs: Sequence[ServiceSpec], clock: Clock, guest: str = ""
+    ) -> None:
+        self.settings, self.specs, self.clock, self.guest = settings, with_shadows(list(specs)), clock, guest
+        self.name = guest or specs[0].name
+        #: The bed under which health is reported.
+        self.home = settings.bed if settings.serves(settings.bed) else settings.served_beds[0]
+        self.health = HealthBoard(self.home, [] if guest else [spec.name for spec in specs], clock)
+        #: The producers of this process.
+        self.local = {self.name, *(spec.name for spec in self.specs)}
+        self.link: Link | None = None
+        self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self.post = self._events.put
+        self._open_failure, self._disk_failing = "", False
+        self._sinks = [SinkFeed(spec, self._publish, self.health, clock) for spec in self._specs_of(Sink)]
+        watched = {kind for spec in self._specs_of(Sink) for kind in spec.cls.inputs}
+        watched |= {NightResult} if guest else set()
+        self.nights = OpenNights(settings, self.specs, self._sinks, watched, self.local, self.health, clock)
+        self._recorders = [
+            Recorder(spec, settings, clock, self.health, self.nights.open, self.originate)
+            for spec in self._specs_of(Sensor)
+        ]
+        self._heartbeats: list[Heartbeat] = []
+        self._exits = ExitStack()
+        self._commit_due_s = self._tick_due_s = self._expiry_due_s = clock.now()
+
+    def __enter__(self) -> Self:
+        for spec in self._specs_of(Analysis):
+            # A bad model or rule file must stop the start, not the night.
+            spec.build()
+        with ExitStack() as exits:
+            for spec in self.specs if not self.guest else ():
+                self._heartbeats.append(Heartbeat(self.settings, self.home, spec.name))
+                exits.callback(self._heartbeats[-1].close)
+            if self.settings.mqtt.host:
+                from eupnea.live.link import Link
+
+                self.link = exits.enter_context(Link(self))
+            if not self.guest:
+                self.nights.resume()
+            for recorder in self._recorders:
+                for night in self.nights:
+                    self._guarded(partial(recorder.close_if_left_open, night))
+                recorder.start(self.post)
+            self._exits = exits.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._exits:
+            self.clock.stop()
+            for recorder in self._recorders:
+                recorder.join()
+            self._take_events(0, self._events.qsize())
+            for night in self.nights if self._recorders and not self.link else ():
+                # Whoever stops the one process in the morning should find a report.
+                night.preview(summary=True)
+            while self.commit() and self.guest:
+                pass  # A guest does not come back to finish its sinks' work.
+            self._announce(self.health.farewell())
+            for sink in self._sinks:
+                sink.show_news(now=True)
+            for night in self.nights:
+                self.nights.close(night)
+
+    def run(self) -> None:
+        with self:
+            while not self.clock.stopped:
+                self.step(_TICK_S)
+
+    def step(self, wait_s: float) -> None:
+        """Take what has arrived, waiting up to `wait_s` for the first of it, and do what is due."""
+        self._take_events(max(0.0, min(wait_s, self._commit_due_s - self.clock.now())), 100)
+        now_s = self.clock.now()
+        if now_s >= self._tick_due_s:
+            self._tick_due_s = now_s + _TICK_S
+            self._take_events(0, self._events.qsize())
+            self._tick(now_s)
+        for night in self.nights:
+            for message in night.take_news():
+                self._announce([message], night)
+        backlog = sum(night.pending for night in self.nights) + (self.link.unacknowledged if self.link else 0)
+        if now_s >= self._commit_due_s or (backlog >= _COMMIT_SIZE and not self._disk_failing):
+            self.commit()
+
+    def originate(self, night: LiveNight, message: Message) -> None:
+        """Take a numbered message from a source in this process."""
+        if isinstance(message, Audio) and self.link:
+            self.link.send_audio(message)
+        else:
+            self._hurry_for(message)
+            night.originate(message)
+
+    def receive(self, message: Message) -> None:
+        """Take a message from the broker."""
+        if message.stored and not message.provisional:
+            night = self.nights.open(message.bed, message.night)
+        else:
+            night = self.nights.get(message.bed, message.night)
+        if night and night.is_from_the_future(message):
+            self.health.count_dropped(message.topic, f"t_s {message.t_s:.0f} is in the future")
+            return
+        if night and message.stored:
+            self._hurry_for(message)
+            night.receive(message)
+        if (not message.stored or message.provisional) and (night or not message.night):
+            for sink in self._sinks:
+                sink.offer(night, message)
+
+    def commit(self) -> bool:
+        """Journal, publish, give each sink a batch, and acknowledge. Says whether a sink has more to take."""
+        failure, more = "", False
+        for night in self.nights:
+            if night.stored.forgotten:
+                continue
+            try:
+                self._announce(night.commit(), night)
+                for sink in self._sinks:
+                    more |= sink.write_batch(night)
+            except OSError as error:
+                failure = f"cannot write the journal, so results wait in memory: {error}"
+        self.health.set_common_fault("the journal", failure or self._open_failure)
+        self._open_failure, self._disk_failing = "", bool(failure)
+        if self.link and not failure:
+            self.link.acknowledge()
+        self._commit_due_s = self.clock.now() + (0 if more else _COMMIT_PERIOD_S)
+        return more
+
+    def _hurry_for(self, message: Message) -> None:
+        if isinstance(message, NightStart | Done):
+            self._commit_due_s = self.clock.now()
+
+    def _take_events(self, wait_s: float, most: int) -> None:
+        for index in range(most):
+            try:
+                event = self._events.get(timeout=wait_s if index == 0 else 0)
+            except Empty:
+                return
+            self._guarded(event)
+
+    def _guarded(self, event: Callable[[], None]) -> None:
+        """A journal that cannot be opened costs its own night, for as long as that lasts, and nothing else."""
+        try:
+            event()
+        except (OSError, InputError) as error:
+            self._open_failure = f"cannot use a night's journal: {error}"
+
+    def _tick(self, now_s: float) -> None:
+        for recorder in self._recorders:
+            self._guarded(partial(recorder.tick, now_s))
+        for night in self.nights:
+            self._guarded(partial(self._tend, night))
+        self._guarded(self.nights.close_idle)
+        if self.link:
+            self.link.tick()
+        if reports := self.health.due():
+            self._announce(reports)
+            for heartbeat in self._heartbeats:
+                heartbeat.beat()
+        for sink in self._sinks:
+            sink.show_news()
+        if now_s >= self._expiry_due_s and not self.guest:
+            self._expiry_due_s = now_s + _EXPIRY_PERIOD_S
+            self._guarded(self._expire)
+
+    def _tend(self, night: LiveNight) -> None:
+        night.preview()
+        wanted = self.nights.recoveries[night].step()
+        if wanted is not None and self.link:
+            self.link.ask(night, wanted)
+
+    def _expire(self) -> None:
+        for night in self.nights.store.expire(self.clock.utc()):
+            log.info("the journal of night %s has expired", night.night)
+
+    def _announce(self, messages: Iterable[Message], night: LiveNight | None = None) -> None:
+        for message in messages:
+            if self.link:
+                self.link.send(message)
+            if not message.stored or message.provisional:
+                for sink in self._sinks:
+                    sink.offer(night, message)
+
+    def _publish(self, publication: Publication) -> None:
+        if self.link:
+            self.link.broker.publish(publication)
+
+    def _specs_of(self, role: type) -> list[ServiceSpec]:
+        return [spec for spec in self.specs if issubclass(spec.cls, role)]
