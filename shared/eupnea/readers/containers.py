@@ -1,0 +1,89 @@
+"""What the first and last bytes of a sound file say: its container, and whether all of it is there."""
+
+import re
+
+from eupnea.readers.file import File
+
+_MAGIC = {
+    b"fLaC": "flac",
+    b"OggS": "ogg",
+    b"caff": "caf",
+    b"#!AMR": "amr",
+    b"\x1a\x45\xdf\xa3": "matroska",
+    b"\x30\x26\xb2\x75": "asf",
+    b"riff\x2e\x91": "w64",
+}
+
+
+def container_of(file: File) -> str | None:
+    """FFmpeg's name for a sound file's container. Left to guess, it would also follow playlists to the network."""
+    head = _after_tag(file)
+    tagged = _tag_bytes(file.head) > 0
+    if head[:4] in (b"RIFF", b"RIFX", b"RF64") and head[8:12] == b"WAVE":
+        return "wav"
+    if head[:4] == b"FORM" and head[8:11] == b"AIF":
+        return "aiff"
+    if head[4:8] == b"ftyp":
+        return "mov"
+    # FF FE and FF FF would be MPEG layer I, which nobody records in; the first is UTF-16's mark.
+    if len(head) > 2 and head[0] == 0xFF and 0xE0 <= head[1] < 0xFE:
+        return "mp3" if head[1] & 0x06 else "aac"
+    return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), "mp3" if tagged else None)
+
+
+def states_length(file: File, container: str) -> bool:
+    """Whether the length is written down. That of raw AAC and of a bare MP3 is a guess from the bit rate."""
+    return container not in ("aac", "amr") and (container != "mp3" or _xing_bytes(file) > 0)
+
+
+def ends_early(file: File, container: str) -> bool:
+    """Whether the end is missing, for the containers whose length FFmpeg works out from what is left."""
+    if container == "wav":
+        at, size = _wav_data(file.head)
+        # All ones is how a writer to a pipe says that it does not know.
+        return size == 0 or file.size < at + size < 2**32 - 1
+    if container == "mp3":
+        return file.size - _tag_bytes(file.head) < _xing_bytes(file) - 2000
+    if container == "ogg":
+        with file.open() as stream:
+            stream.seek(max(file.size - 2**17, 0))
+            tail = stream.read()
+        page = tail[tail.rfind(b"OggS\0") :].ljust(27, b"\0")
+        closes_stream, lengths = page[5] & 4, page[27 : 27 + page[26]]
+        return not closes_stream or len(page) < 27 + page[26] + sum(lengths)
+    return False
+
+
+def is_unsized_wav(file: File) -> bool:
+    """Whether the recorder stopped before it wrote the length into the header."""
+    return _wav_data(file.head)[1] == 0
+
+
+def _wav_data(head: bytes) -> tuple[int, int]:
+    """Where the samples begin and their stated size, which is -1 where it cannot be seen."""
+    at = 12
+    while head.startswith(b"RIFF") and at + 8 <= len(head):
+        size = int.from_bytes(head[at + 4 : at + 8], "little")
+        if head[at : at + 4] == b"data":
+            return at + 8, size
+        at += 8 + size + size % 2
+    return 0, -1
+
+
+def _xing_bytes(file: File) -> int:
+    """The size that an MP3 encoder noted in the first frame, or 0."""
+    found = re.search(rb"(?:Xing|Info)\0\0\0[\x03\x07\x0b\x0f].{4}(.{4})", _after_tag(file), re.DOTALL)
+    return int.from_bytes(found[1], "big") if found else 0
+
+
+def _tag_bytes(head: bytes) -> int:
+    """The size of an ID3 tag at the start, which is written with seven bits to a byte."""
+    if not head.startswith(b"ID3") or len(head) < 10 or head[3] > 4:
+        return 0
+    return 10 + sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(head[6:10])))
+
+
+def _after_tag(file: File) -> bytes:
+    with file.open() as stream:
+        stream.seek(_tag_bytes(file.head))
+        return stream.read(64)

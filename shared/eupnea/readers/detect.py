@@ -1,0 +1,71 @@
+"""Which reader a file needs, told by its content."""
+
+from pathlib import Path
+
+from eupnea.errors import InputError
+from eupnea.readers import audio, containers, edf, oximeters, physionet
+from eupnea.readers.file import File, display_name, open_file
+from eupnea.readers.options import ReadOptions
+from eupnea.readers.source import NoSignalError, Source
+from eupnea.readers.tables import read_table
+from eupnea.readers.tables.sheets import text_encodings, text_sheets, workbook_sheets
+
+_NOT_RECORDINGS = {
+    b"%PDF": "a PDF report, which holds no readings; export the night as CSV",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password; save it as xlsx or CSV",
+    b"age-encryption": "an encrypted file; decrypt it first",
+}
+
+
+def read_source(path: Path, options: ReadOptions) -> Source:
+    """One file's tracks that hold readings. `NoSignalError` says that there are none."""
+    try:
+        source = _read(path, options)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+    source.tracks = [track for track in source.tracks if track.usable_s > 0]
+    if not source.tracks:
+        raise NoSignalError(f"{display_name(path)}: holds no valid reading")
+    return source
+
+
+def _read(path: Path, options: ReadOptions) -> Source:
+    header = physionet.header_beside(path)
+    if header and not path.exists():
+        path = header
+    file = open_file(path)
+    if physionet.is_wfdb_header(file.head):
+        return physionet.read_wfdb(file, options)
+    # A record's samples and annotations have no mark of their own, and may begin like anything.
+    if header and header != path and path.suffix.lower() in physionet.PART_ENDINGS:
+        return physionet.read_wfdb(open_file(header), options, part=path)
+    source = _read_alone(file, options)
+    source.warnings += file.warnings
+    return source
+
+
+def _read_alone(file: File, options: ReadOptions) -> Source:
+    head = file.head
+    if edf.is_edf(head):
+        return edf.read_edf(file, options)
+    if head.startswith(b"PK\x03\x04"):
+        return read_table(file, options, workbook_sheets(file))
+    if container := containers.container_of(file):
+        return audio.read_audio(file, container)
+    if oximeters.is_viatom(head):
+        return oximeters.read_viatom(file, options)
+    if oximeters.is_contec(head):
+        return oximeters.read_contec(file, options)
+    if oximeters.is_o2ring_s(head):
+        return oximeters.read_o2ring_s(file, options)
+    for magic, cause in _NOT_RECORDINGS.items():
+        if head.startswith(magic):
+            raise InputError(f"{file.name}: {cause}")
+    if encodings := text_encodings(file, options.encoding):
+        return read_table(file, options, text_sheets(file, encodings))
+    raise InputError(
+        f"{file.name}: not a known format: no table, oximeter's file, EDF or sound, "
+        "nor a part of a WFDB record with its .hea beside it"
+    )

@@ -1,0 +1,40 @@
+"""What a user can say about files that the files do not say themselves, and what no file may exceed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
+from typing import Literal
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+MAX_FILES = 200
+#: A table as text. Eight hours of Polar ECG are 215 MB.
+MAX_TEXT_BYTES = 2**30
+#: What comes out of gzip, xlsx or a pipe, which is held in memory.
+MAX_UNPACKED_BYTES = 2**29
+MAX_ROWS = 20_000_000
+MAX_SHEET_ROWS = 2**20
+#: Audio, EDF and WFDB, which are read piece by piece. Eight hours of CD-quality WAV are 5 GB.
+MAX_FILE_BYTES = 64 * 2**30
+#: An oximeter's own binary file, a WFDB header or its annotations. A night is under 1 MB.
+MAX_SMALL_BYTES = 16 * 2**20
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Each field settles something that files can leave open. An error says which one is needed."""
+
+    #: The time at which files without a clock begin. If every file has a clock, the night is moved here.
+    start: datetime | None = None
+    #: Seconds to move a file later, by its name. The name "" stands for every file without a clock.
+    offsets_s: Mapping[str, float] = field(default_factory=dict)
+    #: The sleeper's time zone; by default this machine's.
+    zone: tzinfo | None = None
+    date_order: DateOrder | None = None
+    encoding: str | None = None
+    #: What each column of a table holds, from the left, such as ("time", "spo2", "-", "pulse").
+    columns: tuple[str, ...] = ()
+    #: Samples a second, for a file that does not hold its times.
+    rate_hz: float | None = None
+    #: Labels of the EDF or WFDB channels to use, where there is a choice.
+    channels: tuple[str, ...] = ()

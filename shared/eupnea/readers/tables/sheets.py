@@ -1,0 +1,138 @@
+"""A file as rows of text cells. A text file can be cut into cells in several ways, and each is offered."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from eupnea.errors import InputError
+from eupnea.readers.file import File
+from eupnea.readers.options import MAX_SHEET_ROWS, MAX_TEXT_BYTES, MAX_UNPACKED_BYTES
+from eupnea.readers.source import check_size
+from eupnea.readers.text import CODE_PAGES, is_text, known_encoding, unicode_encoding
+
+Row = list[str]
+
+HEAD_ROWS = 400
+MAX_COLUMNS = 256
+MAX_LINE_CHARACTERS = 2**16
+
+# Where two ways explain a file equally well the earlier wins, so a comma is a decimal mark if it can be.
+_SEPARATORS = (";", "\t", ",", "|", " ")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`head` is the first of `rows()`. Only a workbook's sheets have a `title`."""
+
+    head: list[Row]
+    rows: Callable[[], Iterator[Row]]
+    separator: str = ""
+    title: str = ""
+
+
+def text_encodings(file: File, encoding: str | None) -> list[str]:
+    """The encodings that the file may be in; none if it is not text.
+
+    Only column names and months can differ between code pages, so the one that yields known names is right.
+    """
+    stated = known_encoding(encoding) if encoding else unicode_encoding(file.head)
+    encodings = [stated] if stated else ["utf-8", *CODE_PAGES]
+    try:
+        return encodings if is_text(file.head.decode(encodings[0], errors="replace")) else []
+    except UnicodeError:
+        return []
+
+
+def text_sheets(file: File, encodings: list[str]) -> Iterator[Sheet]:
+    check_size(file.name, file.size, MAX_TEXT_BYTES)
+    for encoding in encodings:
+        lines = io.StringIO(file.head.decode(encoding, errors="replace"), newline=None).readlines()
+        # The head may stop in the middle of a line.
+        lines = lines[: min(HEAD_ROWS, len(lines) - (file.size > len(file.head)))]
+        for separator in _SEPARATORS:
+            if separator == ";" or any(separator in line for line in lines):
+                try:
+                    head = list(_split(lines, separator))
+                except csv.Error:
+                    continue
+                yield Sheet(head, partial(_text_rows, file, encoding, separator), separator)
+
+
+def workbook_sheets(file: File) -> Iterator[Sheet]:
+    try:
+        with file.open() as stream, zipfile.ZipFile(stream) as archive:
+            members = archive.infolist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+        raise InputError(f"{file.name}: damaged xlsx or zip file ({error})") from None
+    if not any(member.filename.startswith("xl/") for member in members):
+        raise InputError(
+            f"{file.name}: an archive, but no xlsx workbook; unpack it, or save it as xlsx or CSV"
+        )
+    check_size(f"{file.name}, unpacked", sum(member.file_size for member in members), MAX_UNPACKED_BYTES)
+    with _workbook(file) as book:
+        heads = [(sheet.title, list(islice(_cells(sheet), HEAD_ROWS))) for sheet in book.worksheets[:20]]
+    for title, head in heads:
+        yield Sheet(head, partial(_workbook_rows, file, title), title=title)
+
+
+def _split(lines: Iterable[str], separator: str) -> Any:
+    # A space that leads or trails a line would otherwise make a cell.
+    return csv.reader(
+        map(str.strip, lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True
+    )
+
+
+def _text_rows(file: File, encoding: str, separator: str) -> Iterator[Row]:
+    with file.open() as stream, io.TextIOWrapper(stream, encoding, errors="replace") as text:
+        reader = _split(iter(partial(text.readline, MAX_LINE_CHARACTERS), ""), separator)
+        line = 0
+        try:
+            for row in reader:
+                # A cell may hold a line break or two, but a stray quotation mark swallows rows unseen.
+                if reader.line_num > line + 5:
+                    raise csv.Error
+                line = reader.line_num
+                yield row
+        except csv.Error:
+            raise InputError(f"{file.name}, line {line + 1}: a quotation mark is never closed") from None
+
+
+@contextmanager
+def _workbook(file: File) -> Iterator[Any]:
+    import openpyxl
+
+    try:
+        with file.open() as stream:
+            with warnings.catch_warnings(action="ignore"):
+                book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            yield book
+    except InputError:
+        raise
+    except Exception as error:  # The package lets a damaged workbook raise anything.
+        raise InputError(f"{file.name}: damaged xlsx file ({error})") from None
+
+
+def _workbook_rows(file: File, title: str) -> Iterator[Row]:
+    with _workbook(file) as book:
+        yield from islice(_cells(book[title]), MAX_SHEET_ROWS)
+
+
+def _cells(sheet: Any) -> Iterator[Row]:
+    # Some writers state a size of one cell, whatever the sheet holds.
+    sheet.reset_dimensions()
+    return ([_cell(value) for value in row[:MAX_COLUMNS]] for row in sheet.iter_rows(values_only=True))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return "" if value is None else str(value)

@@ -1,0 +1,168 @@
+"""A table's columns, with the time of each row, as evenly sampled signals."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.errors import InputError
+from eupnea.readers.source import Track
+from eupnea.readers.tracks import (
+    ECG_RATES_HZ,
+    LONGEST_PERIOD_S,
+    SHORTEST_PERIOD_S,
+    Floats,
+    OximetryRun,
+    Run,
+    cut_at,
+    ecg_track,
+    rr_track,
+    spo2_track,
+)
+
+_UNIT_HINT = "if its times are not in seconds, say so, as in --columns time_ms,"
+_ADC_BITS = 18
+
+
+def oximetry(
+    name: str, times_s: Floats, spo2: Floats, pulse: Floats | None, perfusion: Floats | None
+) -> Track:
+    """Readings on an even grid. Each holds until the next row if that comes in its usual time."""
+    readings = spo2[spo2 > 0]
+    if len(readings) and np.median(readings) <= 1 and np.any(readings % 1):
+        spo2 = spo2 * 100
+    elif len(readings) > 10 and np.mean((readings > 100) & ~np.isin(readings, (127, 255, 65535))) > 0.5:
+        raise InputError(
+            f"{name}: its SpO2 column holds values such as {np.median(readings):g}, not per cent"
+        )
+    distinct = np.flatnonzero(np.diff(times_s, prepend=-np.inf) > 0)
+    times_s = times_s[distinct]
+    steps_s = np.diff(times_s) if len(times_s) > 1 else np.ones(1)
+    usual_s = _usual_step_s(steps_s)
+    if usual_s > LONGEST_PERIOD_S:
+        raise InputError(
+            f"{name}: its readings are {usual_s:.0f} s apart, too far to show a dip in oxygen; {_UNIT_HINT}spo2"
+        )
+    # A device may change its pace within a file, so a step is judged by those around it.
+    around_s = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(steps_s, 3, "reflect"), 7), axis=1)
+    around_s = np.where(around_s > max(10, usual_s), usual_s, np.maximum(around_s, usual_s))
+    held_s = np.append(np.where(steps_s < 1.75 * around_s, steps_s, around_s), usual_s)
+    period_s = max(usual_s, SHORTEST_PERIOD_S)
+    runs = []
+    for first, last in cut_at(np.diff(times_s) - held_s[: len(times_s) - 1] > 60):
+        size = max(round((times_s[last - 1] - times_s[first]) / period_s), 0) + 1
+        middles_s = times_s[first] + (np.arange(size) * period_s + usual_s / 2)
+        at = np.searchsorted(times_s, middles_s, "right") - 1
+        covered = middles_s <= times_s[at] + held_s[at] + 1e-6
+        rows = distinct[at]
+        extras = (None if v is None else np.where(covered, v[rows], np.nan) for v in (pulse, perfusion))
+        runs.append(
+            OximetryRun(float(times_s[first]), period_s, np.where(covered, spo2[rows], np.nan), *extras)
+        )
+    return spo2_track(runs)
+
+
+def in_milliseconds(rr: Floats) -> Floats | None:
+    """Beat intervals in either unit; None if they fit no heart, as when "RR" is a rate of breathing."""
+    known = rr[rr > 0]
+    middle = np.median(known) if len(known) else 1000
+    return rr if 200 <= middle <= 3000 else rr * 1000 if 0.2 <= middle <= 3 else None
+
+
+def beats(name: str, times_s: Floats, rr_ms: Floats) -> Track:
+    """Beats at the times that end their intervals, whichever end the table stamps."""
+    real = (rr_ms > 0) & (rr_ms < 60_000)
+    times_s, rr_s = times_s[real], rr_ms[real] / 1000
+    if len(times_s) > 10:
+        steps_s = np.diff(times_s)
+        if not 0.5 < np.median(times_s[10:] - times_s[:-10]) / 10 / np.median(rr_s) < 2:
+            raise InputError(f"{name}: its times do not keep pace with its RR intervals; {_UNIT_HINT}rr")
+        as_ends, as_starts = (np.median(np.abs(steps_s - each)) for each in (rr_s[1:], rr_s[:-1]))
+        if as_starts < as_ends / 2:
+            times_s = times_s + rr_s
+        elif as_ends > 0.02:
+            times_s = _by_intervals(times_s, rr_s)
+    rising = np.diff(np.maximum.accumulate(times_s), prepend=-np.inf) > 0
+    return rr_track(times_s[rising], rr_s[rising] * 1000)
+
+
+def electrocardiogram(name: str, times_s: Floats, samples: Floats, unit: str) -> Track:
+    rate_hz, runs, (even,) = _evenly(name, times_s, [samples], ECG_RATES_HZ[0], "ecg")
+    return ecg_track(lambda first, last: even[first:last], runs, rate_hz, unit)
+
+
+def light(name: str, times_s: Floats, red: Floats, infrared: Floats) -> tuple[Track, list[str]]:
+    """Saturation worked out from a pulse sensor's raw counts, and the warnings that go with it."""
+    from eupnea import ppg
+
+    rate_hz, runs, (red, infrared) = _evenly(name, times_s, [_masked(red), _masked(infrared)], 12.5, "red,ir")
+    found, warnings = [], [ppg.UNCALIBRATED_NOTICE]
+    for t_s, first, size in runs:
+        pair = red[first : first + size], infrared[first : first + size]
+        block = ppg.readings(*pair, rate_hz)
+        columns = (
+            np.array(column, float) for column in (block.spo2_pct, block.pulse_bpm, block.perfusion_pct)
+        )
+        found.append(OximetryRun(t_s + block.t_s, block.period_s, *columns))
+        if size == max(run.size for run in runs) and ppg.looks_swapped(ppg.measure(*pair, rate_hz)):
+            warnings.append(ppg.SWAPPED_NOTICE)
+    return spo2_track(found), warnings
+
+
+def _usual_step_s(steps_s: Floats) -> float:
+    """The mean of the ordinary steps, since rounded times of an even pace differ by a tick; tidied."""
+    middle = np.quantile(steps_s, 0.5, method="lower")
+    mean = float(steps_s[np.abs(steps_s - middle) <= 0.45 * middle].mean())
+    return float(round(mean)) if abs(mean - round(mean)) < 0.01 * round(mean) else float(f"{mean:.4g}")
+
+
+def _by_intervals(stamps_s: Floats, rr_s: Floats) -> Floats:
+    """Beat times from the sum of the intervals, held to stamps that are too coarse to be used themselves."""
+    summed_s = np.cumsum(rr_s)
+    times_s = np.empty(len(rr_s))
+    for first, last in cut_at(np.diff(stamps_s) - rr_s[1:] > 3):
+        at = np.arange(first, last)
+        parts: list[NDArray[np.int_]] = np.array_split(at, len(at) // 60 + 1)
+        lags_s = [np.median(stamps_s[part] - summed_s[part]) for part in parts]
+        times_s[at] = summed_s[at] + np.interp(at, [part.mean() for part in parts], lags_s)
+    return np.maximum(times_s, min(stamps_s[0], 0))
+
+
+def _masked(counts: Floats) -> Floats:
+    """A MAX30102's 18 bits, where a logger kept the rubbish above them: that part never changes by little."""
+    known = counts[~np.isnan(counts)]
+    high = known // 2**_ADC_BITS
+    if len(known) and known.min() >= 0 and known.max() < 2**24 and np.ptp(high) == 0:
+        return counts % 2**_ADC_BITS
+    return counts
+
+
+def _evenly(
+    name: str, times_s: Floats, columns: list[Floats], lowest_hz: float, roles: str
+) -> tuple[float, list[Run], list[Floats]]:
+    """One rate for a waveform, its unbroken runs, and its columns at that rate."""
+    steps_s = np.diff(times_s)
+    ahead = min(len(steps_s), 20)
+    usual_s = np.median(times_s[ahead:] - times_s[: len(times_s) - ahead]) / ahead if ahead else 0
+    if not 1e-5 < usual_s < 1.01 / lowest_hz:
+        raise InputError(
+            f"{name}: its samples are {usual_s:.3g} s apart, and at least {lowest_hz:g} a second are needed; "
+            f"{_UNIT_HINT}{roles}"
+        )
+    pieces = [(a, b) for a, b in cut_at(steps_s > max(0.1, 2.5 * usual_s)) if b - a > 1]
+    lasting_s = sum(times_s[b - 1] - times_s[a] for a, b in pieces)
+    rate_hz = max(
+        float(sum(b - a - 1 for a, b in pieces) / lasting_s) if lasting_s else 1 / usual_s, lowest_hz
+    )
+    if abs(rate_hz - round(rate_hz)) * lasting_s < 1:
+        rate_hz = float(round(rate_hz))
+    runs, parts, total, free_s = [], [], 0, -np.inf
+    for first, last in pieces:
+        own_s, part = times_s[first:last], [column[first:last] for column in columns]
+        # The samples stay as they are unless their clock strays from the common rate.
+        if np.abs(own_s - own_s[0] - np.arange(last - first) / rate_hz).max() > 0.1:
+            grid_s = own_s[0] + np.arange(int((own_s[-1] - own_s[0]) * rate_hz) + 1) / rate_hz
+            part = [np.interp(grid_s, own_s, column) for column in part]
+        runs.append(Run(float(max(own_s[0], free_s)), total, len(part[0])))
+        parts.append(part)
+        total, free_s = total + len(part[0]), runs[-1].t_s + len(part[0]) / rate_hz
+    even = [np.concatenate([np.empty(0), *(part[index] for part in parts)]) for index in range(len(columns))]
+    return float(rate_hz), runs, even

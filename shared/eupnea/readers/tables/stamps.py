@@ -1,0 +1,188 @@
+"""Cells as dates and times of day."""
+
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.errors import InputError
+from eupnea.readers.file import date_in_name
+from eupnea.readers.options import DateOrder
+from eupnea.readers.tracks import Floats
+
+DAY_S = 86_400.0
+#: Spreadsheets count days from the end of 1899; this is their number for 1 January 1970.
+SERIAL_1970 = 25_569
+
+_HALF = r"[ap]\.? ?m\b\.?|[上下]午|午[前後]|오[전후]|vorm\.|nachm\."
+_AFTERNOON = ("p", "下", "午後", "오후", "n")
+_CLOCK = re.compile(
+    rf"(?:(?P<early>{_HALF}) ?)?(?<![\d:])(?P<h>\d\d?):(?P<m>[0-5]?\d)(?::(?P<s>[0-6]?\d(?:[.,]\d+)?))?"
+    rf"(?:[:.](?P<ms>\d{{3}}))?(?![\d:]) ?(?P<late>{_HALF})?(?P<zone> ?(?:z|utc|gmt)?[-+][01]\d(?::?\d\d)?$|z$|utc$|gmt$)?"
+)
+_DOTTED = re.compile(r"(?<![\d.])([0-2]?\d)\.([0-5]\d)\.([0-5]\d)$")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?")
+_MONTHS = (
+    "jan|ene|gen|sty|янв",
+    "feb|fev|lut|фев",
+    "mar|maa|mrt|mrz|мар",
+    "apr|abr|avr|kwi|апр",
+    "ma[yijg]|mei|ма[ия]",
+    "jun|juin|giu|cze|июн",
+    "jul|juil|lug|lip|июл",
+    "aug|ago|aou|sie|авг",
+    "sep|set|wrz|сен",
+    "o[ckut]t|paz|окт",
+    "nov|lis|ноя",
+    "de[cz]|dic|gru|дек",
+)
+_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class Stamp(NamedTuple):
+    """A cell in parts: seconds from midnight (NaN if it shows no time), the text around them, and the zone."""
+
+    seconds: float
+    rest: str
+    utc_offset_s: float = math.nan
+
+
+def split_stamp(cell: str) -> Stamp:
+    text = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell))[:100].lower().strip(" \t\0")
+    found = _CLOCK.search(text)
+    if found is None and " " in text:
+        found = _CLOCK.search(text := _DOTTED.sub(r"\1:\2:\3", text))
+    if found is None:
+        return Stamp(math.nan, text)
+    early, hours, minutes, seconds, milliseconds, late, zone = found.groups()
+    hour = int(hours)
+    if (half := early or late) and hour <= 12:
+        hour = hour % 12 + 12 * half.startswith(_AFTERNOON)
+    total = hour * 3600 + int(minutes) * 60 + (float(seconds.replace(",", ".")) if seconds else 0)
+    rest = f"{text[: found.start()]} {text[found.end() :]}".strip()
+    total += int(milliseconds) / 1000 if milliseconds else 0
+    if not zone:
+        return Stamp(total, rest)
+    digits = re.sub(r"\D", "", zone).ljust(4, "0")
+    offset_s = int(digits[:2]) * 3600 + int(digits[2:]) * 60
+    return Stamp(total, rest, -offset_s if "-" in zone else offset_s)
+
+
+def with_colons(cell: str) -> str:
+    """The time 22.20.56, which only a column's name can tell from a date, as 22:20:56."""
+    return _DOTTED.sub(r"\1:\2:\3", cell.strip())
+
+
+def parse_day(text: str, order: DateOrder) -> float:
+    """Days since 1970, or NaN. `order` matters only if no month's name or leading year settles it."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(c))
+    if re.fullmatch(r"[2-7]\d{4}([.,]\d*)?", plain):
+        return int(plain[:5]) - SERIAL_1970
+    parts = re.findall(r"[0-9]+", plain)
+    if len(parts) == 1 and len(parts[0]) == 8:
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    words = re.findall(r"[^\W\d_]{3,}", plain)
+    months = [number for word in words for number, forms in enumerate(_MONTHS, 1) if re.match(forms, word)]
+    if len(parts) == 2 and months:
+        # The last is the month: "mar" before it is Tuesday.
+        day, year = parts[::-1] if len(parts[0]) == 4 else parts
+        month = str(months[-1])
+    elif len(parts) == 3:
+        named = dict(zip("ymd" if len(parts[0]) == 4 else order, parts, strict=True))
+        year, month, day = named["y"], named["m"], named["d"]
+    else:
+        return math.nan
+    try:
+        return date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day)).toordinal() - _EPOCH
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+class Stamps:
+    """A column of times, with its column of dates if it has one, read a chunk at a time."""
+
+    def __init__(self, dotted: bool) -> None:
+        self._dotted = dotted
+        self._dates: dict[str, int] = {}
+        self._chunks: list[tuple[Floats, NDArray[np.int32], Floats]] = []
+
+    def read(self, times: Sequence[str], dates: Sequence[str] | None) -> None:
+        if dates is None and self._read_iso(times):
+            return
+        stamps = [split_stamp(cell) for cell in (map(with_colons, times) if self._dotted else times)]
+        seconds, rests, offsets_s = zip(*stamps, strict=True)
+        if dates is not None:
+            rest_of = {cell: split_stamp(cell).rest for cell in set(dates)}
+            rests = tuple(map(rest_of.__getitem__, dates))
+        self._chunks.append((np.array(seconds, float), self._indices(rests), np.array(offsets_s, float)))
+
+    def finish(self, name: str, order: DateOrder | None) -> tuple[Floats, Floats | None, Floats]:
+        """Each row's seconds from midnight, its day since 1970 (None if rows have no dates) and UTC offset."""
+        seconds, indices, offsets_s = (np.concatenate(parts) for parts in zip(*self._chunks, strict=True))
+        counts = np.bincount(indices[~np.isnan(seconds)], minlength=len(self._dates))
+        return (
+            seconds,
+            None if (days := self._days(name, order, counts)) is None else days[indices],
+            offsets_s,
+        )
+
+    def _indices(self, dates: Sequence[str]) -> NDArray[np.int32]:
+        return np.array([self._dates.setdefault(text, len(self._dates)) for text in dates], np.int32)
+
+    def _read_iso(self, times: Sequence[str]) -> bool:
+        """NumPy reads ISO times ten times faster, which matters for the millions of rows of an ECG."""
+        if not _ISO.fullmatch(times[0]) or len(set(map(len, times))) > 1:
+            return False
+        try:
+            with warnings.catch_warnings(action="error"):
+                moments = np.array(times, "datetime64[us]")
+        except (ValueError, Warning):
+            return False
+        days = moments.astype("datetime64[D]")
+        distinct, which = np.unique(days, return_inverse=True)
+        seconds = (moments - days) / np.timedelta64(1, "s")
+        indices = self._indices([str(day) for day in distinct])[which]
+        self._chunks.append((seconds, indices, np.full(len(times), np.nan)))
+        return True
+
+    def _days(self, name: str, order: DateOrder | None, counts: NDArray[np.int_]) -> Floats | None:
+        """The day that each distinct date stands for, under the one order of day and month that fits."""
+        texts = list(self._dates)
+        if np.count_nonzero(counts) > 5000:
+            raise InputError(f"{name}: holds over 5,000 different dates; give one night at a time")
+        readings = {
+            each: np.array([parse_day(t, each) if n else np.nan for t, n in zip(texts, counts, strict=True)])
+            for each in _ORDERS
+        }
+        understood = {each: int(counts[~np.isnan(days)].sum()) for each, days in readings.items()}
+        if max(understood.values()) <= counts.sum() / 2:
+            return None
+        example = texts[int(counts.argmax())]
+        fitting = [each for each in _ORDERS if understood[each] == max(understood.values())]
+        if order:
+            if order not in fitting:
+                raise InputError(f"{name}: dates such as {example!r} do not fit --date-order {order}")
+            return readings[order]
+        # A night that passes midnight moves on by a day under the right order, and a month under the wrong.
+        spans = {each: np.nanmax(readings[each]) - np.nanmin(readings[each]) for each in fitting}
+        fitting = [each for each in fitting if spans[each] == min(spans.values())]
+        if named := date_in_name(name):
+            near = [e for e in fitting if abs(np.nanmin(readings[e]) - named.toordinal() + _EPOCH) <= 1]
+            fitting = near or fitting
+        # Nobody writes the month first with dots, and a short year first is too rare to ask about.
+        fitting = [
+            each for each in fitting if each != "ymd" and (each != "mdy" or "." not in example)
+        ] or fitting
+        if len({np.nanmin(readings[each]) for each in fitting}) > 1:
+            raise InputError(
+                f"{name}: the date {example!r} may have the day or the month first; "
+                "give --date-order dmy or --date-order mdy"
+            )
+        return readings[fitting[0]]

@@ -1,0 +1,163 @@
+"""Arrays of samples as tracks of messages, each small enough for the broker."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.messages import Ecg, Message, RrIntervals, Spo2
+from eupnea.readers.source import Span, Track
+
+Floats = NDArray[np.float64]
+
+BLOCK_S = 120.0
+#: At eight characters a sample, this many fit one message.
+ECG_BLOCK_SAMPLES = 30_000
+ECG_RATES_HZ = (50.0, 4000.0)
+#: No oximeter follows the blood faster than this; lab systems repeat each reading to match other channels.
+SHORTEST_PERIOD_S = 0.25
+LONGEST_PERIOD_S = 60.0
+#: A hole in one file that is longer than this may be filled from another.
+HOLE_S = 60.0
+
+
+class OximetryRun(NamedTuple):
+    """Evenly spaced readings from `t_s`, with the device's codes for no reading still in them."""
+
+    t_s: float
+    period_s: float
+    spo2_pct: Floats
+    pulse_bpm: Floats | None = None
+    perfusion_pct: Floats | None = None
+
+
+class Run(NamedTuple):
+    """`size` evenly spaced samples of a channel, from index `first`, which was taken at `t_s`."""
+
+    t_s: float
+    first: int
+    size: int
+
+
+def spo2_track(runs: Sequence[OximetryRun]) -> Track:
+    blocks: list[Message] = []
+    starts, ends = [np.empty(0)], [np.empty(0)]
+    for run in runs:
+        step = max(1, int(np.ceil(SHORTEST_PERIOD_S / run.period_s - 1e-6)))
+        period_s = run.period_s * step
+        # Scaled integers give 89.998 for 90, which would count as time under 90.
+        spo2 = _within(run.spo2_pct[::step], 100, decimals=1)
+        # 255, 511 and 65535 are the vendors' codes for no pulse.
+        pulse = np.empty(0) if run.pulse_bpm is None else _within(run.pulse_bpm[::step], 254, decimals=1)
+        perfusion = np.empty(0) if run.perfusion_pct is None else _within(run.perfusion_pct[::step], 25, 2)
+        size = int(BLOCK_S / period_s)
+        blocks += (
+            Spo2(
+                t_s=run.t_s + first * period_s,
+                period_s=period_s,
+                spo2_pct=_nullable(spo2[first : first + size]),
+                pulse_bpm=_nullable(pulse[first : first + size]),
+                perfusion_pct=_nullable(perfusion[first : first + size]),
+            )
+            for first in range(0, len(spo2), size)
+        )
+        starts.append(run.t_s + np.flatnonzero(~np.isnan(spo2)) * period_s)
+        ends.append(starts[-1] + period_s)
+    end_s = max((run.t_s + len(run.spo2_pct) * run.period_s for run in runs), default=0.0)
+    return _held(Spo2, blocks, np.concatenate(starts), np.concatenate(ends), end_s)
+
+
+def rr_track(times_s: Floats, rr_ms: Floats) -> Track:
+    """Beats at rising `times_s`, each with the interval that it ends."""
+    real = (rr_ms >= 1) & (rr_ms < 60_000)
+    times_s, rr_ms = times_s[real], rr_ms[real]
+    blocks: list[Message] = []
+    first = 0
+    while first < len(times_s):
+        t_s = float(np.floor(times_s[first]))
+        last = min(int(np.searchsorted(times_s, t_s + BLOCK_S)), first + 2000)
+        offsets_s = np.round(times_s[first:last] - t_s, 4).tolist()
+        blocks.append(
+            RrIntervals(t_s=t_s, offsets_s=offsets_s, rr_ms=np.round(rr_ms[first:last], 3).tolist())
+        )
+        first = last
+    # A span ends just after its last beat, so that the beat lies inside it.
+    ends_s = times_s + 0.001
+    starts_s = times_s - np.minimum(np.minimum(rr_ms / 1000, 3), np.abs(times_s))
+    return _held(RrIntervals, blocks, starts_s, ends_s, float(ends_s.max(initial=0)))
+
+
+def ecg_track(read: Callable[[int, int], Floats], runs: Sequence[Run], rate_hz: float, unit: str) -> Track:
+    """An ECG that `read(first, last)` fetches piece by piece, in `unit`, with NaN for a lost sample."""
+    step = int(np.ceil(rate_hz / ECG_RATES_HZ[1]))
+    size = min(int(BLOCK_S * rate_hz / step), ECG_BLOCK_SAMPLES) * step
+    spreads = _spreads(read, runs, int(2 * rate_hz))
+    alive = spreads[spreads > 0]
+    scale = _microvolts_in(unit, float(np.median(alive))) if len(alive) else 1.0
+
+    def blocks() -> Iterator[Message]:
+        for run in runs:
+            for at in range(0, run.size, size):
+                samples = read(run.first + at, run.first + min(at + size, run.size))[::step] * scale
+                for first, last in true_runs(np.isfinite(samples)):
+                    yield Ecg(
+                        t_s=run.t_s + (at + first * step) / rate_hz,
+                        rate_hz=rate_hz / step,
+                        samples_uv=np.rint(samples[first:last].clip(-999_999, 999_999)).astype(int).tolist(),
+                    )
+
+    spans = [(run.t_s, run.t_s + run.size / rate_hz) for run in runs]
+    usable_s = sum(end - begin for begin, end in spans) * len(alive) / max(len(spreads), 1)
+    end_s = spans[-1][1] if spans else 0.0
+    return Track(kind=Ecg, spans=spans if usable_s else [], end_s=end_s, blocks=blocks, usable_s=usable_s)
+
+
+def true_runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """The first and past-the-last index of each stretch in which `mask` holds."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def cut_at(breaks: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """The index ranges between breaks, where `breaks[i]` parts item i from the next."""
+    edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(breaks) + 1]
+    return list(pairwise(edges))
+
+
+def _spreads(read: Callable[[int, int], Floats], runs: Sequence[Run], size: int) -> Floats:
+    """Peak-to-peak heights of up to 200 short pieces from all over a channel; 0 where it is flat or lost."""
+    total = runs[-1].first + runs[-1].size if runs else 0
+    pieces = (read(at, min(at + size, total)) for at in range(0, total, max(size, total // 200)))
+    known = (piece[np.isfinite(piece)] for piece in pieces)
+    return np.array([np.ptp(piece) if len(piece) else 0.0 for piece in known])
+
+
+def _microvolts_in(unit: str, height: float) -> float:
+    """The stated unit, unless it makes beats of an impossible height; then the one that makes them sane."""
+    scale = {"v": 1e6, "mv": 1e3, "nv": 1e-3}.get(unit.strip().lower(), 1.0)
+    if 30 <= height * scale <= 100_000:
+        return scale
+    return float(1000.0 ** np.clip(np.round(np.log10(1000 / height) / 3), -10, 10))
+
+
+def _within(values: Floats, highest: float, decimals: int) -> Floats:
+    rounded = np.round(np.clip(values, -1, 1e6), decimals)
+    return np.where((rounded > 0) & (rounded <= highest), rounded, np.nan)
+
+
+def _nullable(values: Floats) -> list[float | None]:
+    return [value if value == value else None for value in values.tolist()]
+
+
+def _held(
+    kind: type[Message], blocks: list[Message], starts_s: Floats, ends_s: Floats, end_s: float
+) -> Track:
+    """A track of blocks held in memory, whose readings each last from a start to an end."""
+    spans: list[Span] = []
+    if len(starts_s):
+        pieces = cut_at(starts_s[1:] - ends_s[:-1] > HOLE_S)
+        spans = [(float(starts_s[first]), float(ends_s[last - 1])) for first, last in pieces]
+    usable_s = float((ends_s - starts_s).sum())
+    return Track(kind=kind, spans=spans, end_s=end_s, blocks=lambda: iter(blocks), usable_s=usable_s)
