@@ -1,9 +1,11 @@
 """What a user can say about files that the files do not say themselves, and what no file may exceed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, tzinfo
-from typing import Literal
+from typing import Literal, Self, get_args
+
+from eupnea.errors import InputError
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
@@ -38,3 +40,13 @@ class ReadOptions:
     rate_hz: float | None = None
     #: Labels of the EDF or WFDB channels to use, where there is a choice.
     channels: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.rate_hz is not None and not 1 / 60 <= self.rate_hz <= 100_000:
+            raise InputError(f"--rate: {self.rate_hz:g} is not from one sample a minute to 100,000 a second")
+        if self.date_order not in (None, *get_args(DateOrder)):
+            raise InputError(f"--date-order: {self.date_order!r} is none of dmy, mdy and ymd")
+
+    def in_zone(self, zone: tzinfo | None) -> Self:
+        """These options, with `zone` unless they have their own."""
+        return replace(self, zone=self.zone or zone)

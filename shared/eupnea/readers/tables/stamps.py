@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
@@ -28,6 +27,7 @@ _CLOCK = re.compile(
 )
 _DOTTED = re.compile(r"(?<![\d.])([0-2]?\d)\.([0-5]\d)\.([0-5]\d)$")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?")
+_DIGITS_ALIKE = str.maketrans("123456789", "0" * 9)
 _MONTHS = (
     "jan|ene|gen|sty|янв",
     "feb|fev|lut|фев",
@@ -138,12 +138,13 @@ class Stamps:
 
     def _read_iso(self, times: Sequence[str]) -> bool:
         """NumPy reads ISO times ten times faster, which matters for the millions of rows of an ECG."""
-        if not _ISO.fullmatch(times[0]) or len(set(map(len, times))) > 1:
+        text = "\n".join(times) + "\n"
+        shape = text.translate(_DIGITS_ALIKE)
+        if not _ISO.fullmatch(times[0]) or shape != shape[: len(times[0]) + 1] * len(times):
             return False
         try:
-            with warnings.catch_warnings(action="error"):
-                moments = np.array(times, "datetime64[us]")
-        except (ValueError, Warning):
+            moments = np.array(times, "datetime64[us]")
+        except ValueError:
             return False
         days = moments.astype("datetime64[D]")
         distinct, which = np.unique(days, return_inverse=True)
