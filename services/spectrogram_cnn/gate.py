@@ -1,0 +1,161 @@
+"""The adaptive loudness gate: finds the swells of sound that are worth showing to a model."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import log10
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spectrogram_cnn.blocks import STEP_SAMPLES, Block, Samples, cut_blocks
+
+#: Mean square of digital silence, a little under the rounding noise of 16 bits in one band.
+SILENT_POWER = 1e-12
+
+_FLOOR_BLOCKS = 25
+#: A band that a codec has emptied would otherwise outweigh all the others.
+_FLOOR_RANGE = 1e-4
+_RISE_DB = 3.0
+_FALL_DB = 9.0
+_DIP_DB = 7.0
+_DEPTH_DB = 20.0
+_HANG_STEPS = 8
+_SPLIT_STEPS = 20
+_REACH_STEPS = 60
+_SHORTEST_STEPS = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Sound:
+    """A sound from `start_step` up to `end_step`."""
+
+    start_step: int
+    end_step: int
+
+
+@dataclass(frozen=True, slots=True)
+class Heard:
+    """A sound as `samples[start:end]`, with what was heard around it."""
+
+    samples: Samples
+    start: int
+    end: int
+
+
+class NoiseFloor:
+    """The power of each band in the quietest block of the last ten seconds."""
+
+    def __init__(self) -> None:
+        self._means: NDArray[np.float32] | None = None
+        self._blocks = 0
+
+    def update(self, block: Block) -> NDArray[np.float32]:
+        mean = block.power.sum(axis=0) / len(block.power)
+        if self._means is None:
+            self._means = np.tile(mean, (_FLOOR_BLOCKS, 1))
+        self._means[self._blocks % _FLOOR_BLOCKS] = mean
+        self._blocks += 1
+        floor: NDArray[np.float32] = self._means.min(axis=0)
+        return np.maximum(floor, max(SILENT_POWER, max(floor.tolist()) * _FLOOR_RANGE))
+
+
+class LoudnessGate:
+    """Follows one unbroken stretch of audio.
+
+    Each band is weighed against its own noise floor, so a fan's rumble does not hide a snore above it. A
+    sound is a rise and a fall of that loudness. No level is absolute, so the gain does not matter.
+    """
+
+    def __init__(self) -> None:
+        self._floor = NoiseFloor()
+        self._recent: deque[float] = deque(maxlen=3)
+        #: Loudness in dB of the steps that no sound has claimed, the last being just before `_end_step`.
+        self._levels: list[float] = []
+        self._end_step = 0
+        # Audio may open in the middle of a snore, so it is taken to follow silence.
+        self._valley_db = -200.0
+        self._peak: int | None = None
+        self._fall_db = _FALL_DB
+        self._dip = 0
+        self._fallen_steps = 0
+
+    def add(self, block: Block) -> Iterator[Sound]:
+        """Yield the sounds that are now known to be over."""
+        floor = self._floor.update(block)
+        # Scaled by the floor's geometric mean, loudness does not jump when the floor moves.
+        weights = np.exp(np.log(floor).sum() / len(floor)) / floor
+        self._end_step = block.step
+        for power in (block.power @ weights).tolist():
+            self._recent.append(power)
+            self._end_step += 1
+            if sound := self._follow(10 * log10(sum(self._recent) / len(self._recent) + SILENT_POWER)):
+                yield sound
+
+    def flush(self) -> Iterator[Sound]:
+        """Yield the sound that the end of the audio cut off."""
+        if self._peak is not None and (sound := self._close(self._peak, len(self._levels))):
+            yield sound
+
+    def _follow(self, level_db: float) -> Sound | None:
+        levels = self._levels
+        levels.append(level_db)
+        if self._peak is None and level_db < self._valley_db + _RISE_DB:
+            self._valley_db = min(self._valley_db, level_db)
+            del levels[:-_REACH_STEPS]
+            return None
+        if self._peak is not None:
+            dip_db = levels[self._dip]
+            if min(levels[self._peak], level_db) - dip_db > _DIP_DB and self._lasted(self._peak):
+                return self._close(self._peak, self._dip + 1)
+        if self._peak is None or level_db > levels[self._peak]:
+            del levels[:-_REACH_STEPS]
+            self._peak = self._dip = len(levels) - 1
+            self._fall_db = min(_FALL_DB, max(_RISE_DB, level_db - min(levels)) * 0.6)
+            self._fallen_steps = 0
+            return None
+        if level_db < levels[self._dip]:
+            self._dip = len(levels) - 1
+        self._fallen_steps = self._fallen_steps + 1 if level_db < levels[self._peak] - self._fall_db else 0
+        if self._fallen_steps >= _HANG_STEPS or len(levels) - self._peak > _REACH_STEPS:
+            return self._close(self._peak, len(levels))
+        return None
+
+    def _lasted(self, peak: int) -> bool:
+        """Whether the sound before the dip is long enough to be a breath, not the first rattle of one."""
+        return self._dip - self._extent(peak, self._dip + 1)[0] >= _SPLIT_STEPS
+
+    def _extent(self, peak: int, stop: int) -> tuple[int, int]:
+        """The steps around the peak, and before `stop`, that stand clear of the quiet on both sides."""
+        levels = self._levels
+        before_db, after_db = min(levels[: peak + 1]), min(levels[peak:stop])
+        # A sound cut off by the edge of the audio has quiet on one side at most.
+        sides_db = [db for db in (before_db, after_db) if levels[peak] - db >= _RISE_DB]
+        edge_db = levels[peak] - min(_DEPTH_DB, 0.75 * (levels[peak] - max(sides_db, default=-200.0)))
+        first = last = peak
+        for index in range(peak, -1, -1):
+            if levels[index] >= edge_db and first - index <= _HANG_STEPS // 2:
+                first = index
+        for index in range(peak, stop):
+            if levels[index] >= edge_db:
+                last = index
+        return first, last + 1
+
+    def _close(self, peak: int, stop: int) -> Sound | None:
+        first, end = self._extent(peak, stop)
+        # The three-step mean runs one step late.
+        origin = self._end_step - len(self._levels) - 1
+        del self._levels[: stop - 1]
+        self._valley_db = min(self._levels)
+        self._peak = None
+        return Sound(origin + first, origin + end) if end - first >= _SHORTEST_STEPS else None
+
+
+def find_sounds(samples: Samples) -> list[Heard]:
+    """The sounds of a whole clip."""
+    gate = LoudnessGate()
+    return [
+        Heard(samples, max(0, sound.start_step) * STEP_SAMPLES, sound.end_step * STEP_SAMPLES)
+        for block in cut_blocks(samples)
+        for sound in (gate.add(block) if block else gate.flush())
+    ]

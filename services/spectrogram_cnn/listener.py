@@ -1,0 +1,79 @@
+"""Blocks of audio in; every sound out, with its level and the chance that it is a snore."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import isfinite, log10
+
+import numpy as np
+
+from spectrogram_cnn.blocks import BLOCK_STEPS, STEP_S, STEP_SAMPLES, Block, Samples, cut_blocks
+from spectrogram_cnn.breath import Candidate, Rhythm
+from spectrogram_cnn.gate import SILENT_POWER, Heard, Sound
+from spectrogram_cnn.models import Detector
+
+#: No gate reports a sound that began longer ago.
+MEMORY_STEPS = 140
+THRESHOLD = 0.5
+_FULL_SCALE = 0.985
+_CLIPPED_SHARE = 0.01
+
+
+@dataclass(frozen=True, slots=True)
+class Judged:
+    """A sound that is not part of the snore before it. `level_db` is dBFS."""
+
+    t_s: float
+    duration_s: float
+    level_db: float
+    confidence: float
+    clipped: bool
+
+    @property
+    def snore(self) -> bool:
+        return self.confidence >= THRESHOLD
+
+
+class Listener:
+    def __init__(self, detector: Detector) -> None:
+        self._detector = detector
+        self._gate = detector.gate()
+        self._rhythm = Rhythm()
+        self._blocks: deque[Block] = deque(maxlen=MEMORY_STEPS // BLOCK_STEPS)
+
+    def add(self, block: Block | None) -> list[Judged]:
+        """Take the next block, or None for a gap, and return the sounds that it ends."""
+        if block:
+            self._blocks.append(block)
+        sounds = self._gate.add(block) if block else self._gate.flush()
+        judged = [result for sound in sounds if (result := self._judge(sound))]
+        if not block:
+            self._gate = self._detector.gate()
+            self._blocks.clear()
+        return judged
+
+    def _judge(self, sound: Sound) -> Judged | None:
+        origin = self._blocks[0].step
+        start_step = max(origin, sound.start_step)
+        samples = np.concatenate([block.samples for block in self._blocks])
+        heard = Heard(samples, (start_step - origin) * STEP_SAMPLES, (sound.end_step - origin) * STEP_SAMPLES)
+        own = samples[heard.start : heard.end]
+        own = own - own.mean()
+        power = float(own @ own) / len(own)
+        if power < SILENT_POWER:
+            return None
+        t_s, end_s, level_db = start_step * STEP_S, sound.end_step * STEP_S, 10 * log10(power)
+        confidence = 1.0
+        if judge := self._detector.judge:
+            if self._rhythm.same_breath(t_s, level_db) or not isfinite(logit := judge(heard)):
+                return None
+            confidence = self._rhythm.confidence(Candidate(t_s, end_s, level_db, logit))
+        clipped = np.count_nonzero(np.abs(samples[heard.start : heard.end]) > _FULL_SCALE)
+        return Judged(t_s, end_s - t_s, level_db, confidence, bool(clipped > _CLIPPED_SHARE * len(own)))
+
+
+def listen(detector: Detector, samples: Samples) -> Iterator[Judged]:
+    """The sounds of a whole clip."""
+    listener = Listener(detector)
+    for block in cut_blocks(samples):
+        yield from listener.add(block)

@@ -1,0 +1,52 @@
+"""Mel spectrograms for the default model: YAMNet's 96 frames by 64 bands, at a standard level."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.messages import AUDIO_RATE_HZ
+from spectrogram_cnn.blocks import Samples, excerpt
+from spectrogram_cnn.gate import Heard
+
+FRAMES, BANDS = 96, 64
+_HOP, _FRAME, _FFT = 160, 400, 512
+PATCH_SAMPLES = (FRAMES - 1) * _HOP + _FRAME
+#: A longer sound is judged by two patches.
+_ONE_PATCH_SAMPLES = int(1.3 * AUDIO_RATE_HZ)
+
+
+def mel_filters(bands: int, fft: int, rate_hz: int, low_hz: float, high_hz: float) -> NDArray[np.float32]:
+    """Triangles evenly spaced in mels: a row for each bin of the spectrum and a column for each band."""
+    bins = np.log1p(np.fft.rfftfreq(fft, 1 / rate_hz) / 700)
+    edges = np.linspace(np.log1p(low_hz / 700), np.log1p(high_hz / 700), bands + 2)
+    distance = np.abs(bins[:, None] - edges[1:-1]) / (edges[1] - edges[0])
+    return np.maximum(0, 1 - distance).astype(np.float32)
+
+
+_FILTERS = mel_filters(BANDS, _FFT, AUDIO_RATE_HZ, 125, 7500)
+_WINDOW = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
+
+
+def log_mel(samples: Samples) -> NDArray[np.float32]:
+    """The spectrogram of `PATCH_SAMPLES` samples, the same whatever their gain or offset."""
+    centred = samples - samples.mean()
+    frames = np.ndarray((FRAMES, _FRAME), np.float32, centred, strides=(4 * _HOP, 4))
+    # NumPy's FFT is several times faster when it need not pad, and stays in float32 when it has to scale.
+    padded = np.zeros((FRAMES, _FFT), np.float32)
+    np.multiply(frames, _WINDOW, out=padded[:, :_FRAME])
+    mel = np.abs(np.fft.rfft(padded, norm="forward")) @ _FILTERS
+    rms = float(np.sqrt(np.vdot(mel, mel) / mel.size))
+    patch: NDArray[np.float32] = np.log(mel * (0.7 / (rms + 1e-12)) + 0.001)
+    return patch
+
+
+def patch_centres(sound: Heard) -> list[int]:
+    length = sound.end - sound.start
+    shares = (0.5,) if length <= _ONE_PATCH_SAMPLES else (0.3, 0.7)
+    return [sound.start + int(share * length) for share in shares]
+
+
+def patches(sound: Heard) -> list[NDArray[np.float32]]:
+    """The spectrograms that a sound is judged by, moved inwards where they would overhang the audio."""
+    latest = len(sound.samples) - PATCH_SAMPLES
+    starts = [max(0, min(latest, centre - PATCH_SAMPLES // 2)) for centre in patch_centres(sound)]
+    return [log_mel(excerpt(sound.samples, start, PATCH_SAMPLES)) for start in starts]

@@ -1,0 +1,114 @@
+"""The spectrogram-cnn service."""
+
+from collections.abc import Iterable, Iterator
+from math import ceil
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta, structs
+
+from eupnea.messages import (
+    AUDIO_RATE_HZ,
+    MAX_NIGHT_S,
+    Audio,
+    Message,
+    Notice,
+    Snore,
+    SnoreEvent,
+    SoundMinute,
+)
+from eupnea.service import Analysis, Options
+from spectrogram_cnn.blocks import STEP_S, Block, BlockCutter
+from spectrogram_cnn.hearing import MINUTE_STEPS, Hearing, Minutes
+from spectrogram_cnn.listener import MEMORY_STEPS, Judged, Listener
+from spectrogram_cnn.models import load_detector
+
+#: No microphone's full scale lies outside these sound pressure levels.
+_CALIBRATION_RANGE_DB = (0.0, 200.0)
+
+
+class SpectrogramCnnOptions(Options):
+    model: Annotated[
+        str,
+        Meta(
+            description='"default", "published" (the 12-class CNN), "energy" (Wiener filter and energy '
+            "threshold), or the path of a .tflite file from `eupnea train spectrogram-cnn`."
+        ),
+    ] = "default"
+
+
+class SpectrogramCnn(Analysis):
+    """Finds each snore in the audio, and records when the microphone was working."""
+
+    inputs = (Audio,)
+    outputs = (Snore, SoundMinute, Notice)
+    options_type = SpectrogramCnnOptions
+
+    def __init__(self, options: SpectrogramCnnOptions) -> None:
+        super().__init__(options)
+        detector = load_detector(options.model)
+        self.about = detector.about
+        self._cutter = BlockCutter()
+        self._listener = Listener(detector)
+        self._hearing = Hearing()
+        self._minutes = Minutes(self._hearing)
+        self._end_step = 0
+        self._snores = self._clipped_snores = 0
+
+    def handle(self, message: Message) -> Iterable[Message]:
+        if not isinstance(message, Audio) or not 0 <= message.t_s < MAX_NIGHT_S:
+            return []
+        start = round(message.t_s * AUDIO_RATE_HZ)
+        count = min(len(message.pcm) // 4, int(MAX_NIGHT_S * AUDIO_RATE_HZ) - start)
+        if count <= 0:
+            return []
+        calibration_db, (lowest_db, highest_db) = message.calibration_db, _CALIBRATION_RANGE_DB
+        if calibration_db is not None and not lowest_db <= calibration_db <= highest_db:
+            calibration_db = None
+        self._minutes.calibrate(start / AUDIO_RATE_HZ, (start + count - 1) / AUDIO_RATE_HZ, calibration_db)
+        return list(self._take(self._cutter.add(start, np.frombuffer(message.pcm, "<f4", count))))
+
+    def finish(self, duration_s: float) -> Iterable[Message]:
+        results = list(self._take(self._cutter.flush()))
+        # A night with no audio at all had no microphone, which is not the same as a deaf one.
+        if self._end_step:
+            steps = max(self._end_step, int(min(duration_s, MAX_NIGHT_S) / STEP_S))
+            results += self._minutes.until(ceil(steps / MINUTE_STEPS) * MINUTE_STEPS)
+        return [*results, *self._notices()]
+
+    def _take(self, blocks: Iterable[Block | None]) -> Iterator[Message]:
+        for block in blocks:
+            yield from (self._record(sound) for sound in self._listener.add(block) if sound.snore)
+            if block:
+                self._end_step = block.end_step
+                self._hearing.add(block)
+                yield from self._minutes.until(min(self._hearing.settled_step, block.end_step - MEMORY_STEPS))
+            else:
+                self._hearing.interrupt()
+
+    def _record(self, sound: Judged) -> Snore:
+        self._snores += 1
+        self._clipped_snores += sound.clipped
+        t_s = round(sound.t_s, 2)
+        calibration_db = self._minutes.calibration_db(t_s)
+        event = SnoreEvent(
+            t_s=t_s,
+            duration_s=round(sound.duration_s, 2),
+            level_db=round(sound.level_db + (calibration_db or 0.0), 1),
+            confidence=round(sound.confidence, 3),
+        )
+        self._minutes.add(event)
+        return Snore(**structs.asdict(event), calibrated=calibration_db is not None)
+
+    def _notices(self) -> Iterator[Notice]:
+        if dead_s := self._hearing.dead_steps * STEP_S:
+            span = f"{dead_s / 60:.0f} min" if dead_s >= 120 else f"{ceil(dead_s)} s"
+            yield Notice(
+                text=f"The audio holds no sound at all for {span}, as from a muted or dead microphone or a "
+                "recorder that cuts out quiet parts. That time is left out: it does not count as quiet sleep."
+            )
+        if self._clipped_snores > self._snores / 10:
+            yield Notice(
+                text=f"{self._clipped_snores} of {self._snores} snores overloaded the microphone, so they "
+                "were louder than shown. Lower its gain or move it further away."
+            )
