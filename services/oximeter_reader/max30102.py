@@ -21,7 +21,7 @@ _PART_ID = 0xFF
 _MAX30102, _MAX30100 = 0x15, 0x11
 _ALMOST_FULL, _AMBIENT_OVERFLOW, _POWERED_UP = 0x80, 0x20, 0x01
 _SHUTDOWN, _RESET = 0x80, 0x40
-#: Average four samples, keep the oldest when full, flag 17 waiting; red and infrared; 4096 nA, 100 Hz, 18 bits.
+#: Average four, keep the oldest when full, flag 17 waiting; red and infrared; 4096 nA, 100 Hz, 18 bits.
 _SETUP = [0x4F, 0x03, 0x27]
 _DEPTH = 32
 _SAMPLE_BYTES = 6
@@ -75,7 +75,7 @@ class Max30102:
         self._write(_WRITE_POINTER, [0, 0, 0])
 
     def drain(self) -> Batch:
-        # One burst takes the flags and both pointers, with the overflow count before a sample's read clears it.
+        # One burst takes the flags, the pointers and the overflow count, which reading a sample would clear.
         status, _, _, _, written, lost, read = self._read(_STATUS, 7)
         if status & _POWERED_UP:
             raise ChipRestartedError

@@ -71,7 +71,7 @@ class Ports:
             if wanted in description.read_text(errors="replace"):
                 path = self.device_folder / description.parents[1].name
                 with _opening(path, "pass the device to the container", "plugdev (see docs/hardware.md)"):
-                    return open(os.open(path, os.O_RDWR | os.O_NONBLOCK), "r+b", buffering=0)
+                    return os.fdopen(os.open(path, os.O_RDWR | os.O_NONBLOCK), "r+b", buffering=0)
         raise UnavailableError(f"{usb_id} is not there; plug it in with its own cable and switch it on")
 
 
