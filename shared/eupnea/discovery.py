@@ -95,6 +95,15 @@ def enabled_services(settings: Settings) -> list[ServiceSpec]:
     return [spec for spec in specs if spec.enabled]
 
 
+def services_here(settings: Settings) -> list[ServiceSpec]:
+    """The enabled services that run on this machine. The others stay enabled, to be in each night's plan."""
+    return [
+        spec
+        for spec in enabled_services(settings)
+        if issubclass(spec.cls, Sensor) or not settings.sensors_only
+    ]
+
+
 def with_shadows(specs: list[ServiceSpec]) -> list[ServiceSpec]:
     return [*specs, *(spec.shadow for spec in specs if spec.shadow)]
 

@@ -23,10 +23,10 @@ class Stage:
         self.spec = spec
         self.service: Analysis = spec.build()
         self.outbox = Outbox(start, spec.name, shadow=spec.is_shadow)
-        self.kinds = kind_names(spec.cls.inputs)
+        self.kinds = kind_names(kind for kind in spec.cls.inputs if kind is not NightStart)
         self._own_names = (spec.name, spec.name.removesuffix(SHADOW_SUFFIX))
         self.suppliers = suppliers(start.plan, self._own_names[1], spec.cls)
-        self.finished = False
+        self.finished = self._has_failed = False
         self.input_minute = self.previewed_minute = -1
         self._start, self._on_error = start, on_error
         self._reported_s: Mapping[str, float] = {}
@@ -66,7 +66,12 @@ class Stage:
             if self._on_error is None:
                 raise
             self._on_error(self.spec, error)
-            return []
+            if provisional or self._has_failed:
+                return []
+            self._has_failed = True
+            results = [
+                Notice(text=f"{self.spec.name} failed on part of the night, so its results may be short.")
+            ]
         fresh = (result for result in results if result.t_s > self._reported_s.get(result.kind, -1))
         return [self.outbox.stamp(result, provisional=provisional) for result in fresh]
 

@@ -91,6 +91,9 @@ class Settings(Options):
     beds: Annotated[
         list[str], Meta(description='The beds that this machine analyses: ["*"] is all, and [] only `bed`.')
     ] = []
+    sensors_only: Annotated[
+        bool, Meta(description="`eupnea run` starts only the sensors; another machine runs the rest.")
+    ] = False
     data_dir: Annotated[Path, Meta(description="Journals and reports. Unset is the user's data folder.")] = (
         field(default_factory=lambda: user_data_path("eupnea"))
     )

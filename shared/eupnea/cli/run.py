@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override, clock_until_signalled
-from eupnea.discovery import enabled_services, find_service
+from eupnea.discovery import find_service, services_here
 from eupnea.errors import InputError
 from eupnea.live.schedule import describe_schedule
 from eupnea.live.supervisor import supervise
@@ -20,12 +20,14 @@ log = logging.getLogger(__name__)
 def run(config: ConfigFlag = None, bed: BedFlag = None) -> None:
     """Run every enabled service: in one process, or one process each when a broker is set."""
     settings = load_settings(config, bed_override(bed))
-    specs = enabled_services(settings)
+    specs = services_here(settings)
     has_sensor = any(issubclass(spec.cls, Sensor) for spec in specs)
+    if not specs or (settings.sensors_only and not settings.mqtt.host):
+        raise InputError(f"{settings.file or 'settings'}: sensors_only needs an enabled sensor and mqtt.host")
     if not has_sensor and not settings.mqtt.host:
         raise InputError(
-            f"{settings.file or 'settings'}: no sensor is enabled and no broker is set, so nothing would come "
-            "in; `eupnea init` writes settings, and `eupnea analyze` reads files"
+            f"{settings.file or 'settings'}: no sensor is enabled and no broker is set, so nothing "
+            "would come in; `eupnea init` writes settings, and `eupnea analyze` reads files"
         )
     clock = clock_until_signalled()
     log.info("running %s; nights go to %s", ", ".join(spec.name for spec in specs), settings.data_dir)

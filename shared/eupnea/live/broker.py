@@ -190,7 +190,7 @@ class Broker:
 
     def _delivered(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         self._on_delivery(
-            Delivery(message.topic, message.payload, message.mid, message.qos, self._connection)
+            Delivery(message.topic, bytes(message.payload), message.mid, message.qos, self._connection)
         )
 
     def _published(

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 #: Audio takes another road than its night's start, and may be ahead of it by this much.
 _EARLY_AUDIO_S = 10.0
+_GUEST_KINDS: set[type[Message]] = {Resend, Done, NightResult}
 
 
 class Link:
@@ -31,7 +32,7 @@ class Link:
         self._receiver: AudioReceiver | None = None
         is_source = worker.guest or issubclass(worker.specs[0].cls, Sensor)
         self._beds = [settings.bed] if is_source else settings.served_beds
-        self._kinds = {Resend, Done, NightResult} if worker.guest else topics.kinds_read(worker.specs[0])
+        self._kinds = _GUEST_KINDS if worker.guest else topics.kinds_read(worker.specs[0])
         if any(Audio in spec.cls.inputs for spec in worker.specs):
             from eupnea.live import audio
 

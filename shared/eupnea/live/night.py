@@ -35,7 +35,7 @@ class LiveNight:
     ) -> None:
         self.stored = stored
         self._specs = [spec for spec in specs if issubclass(spec.cls, Analysis)]
-        self._watched = {*watched, Done}
+        self._watched: set[type[Message]] = {*watched, Done}
         self._clock, self._on_error = clock, on_error
         self._opened = (clock.now(), clock.utc())
         #: None until the night's start is known.

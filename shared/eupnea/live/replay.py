@@ -16,9 +16,10 @@ from eupnea.settings import Settings
 def replay_recording(
     recording: Recording, settings: Settings, name: str, clock: Clock, *, speed: float, wait_s: float
 ) -> Summary | None:
-    """Play a recording as the night `name`, at `speed` times real time (0 is flat out), and return its summary.
+    """Play a recording as the night `name`, at `speed` times real time; 0 is flat out.
 
-    With a broker the running services do the work; with none they run here. None if stopped or not waited for.
+    With a broker the running services do the work; with none they run here. Returns the summary, or None if
+    stopped or not waited for.
     """
     specs = [spec for spec in enabled_services(settings) if not issubclass(spec.cls, Sensor)]
     start = start_of_recording(recording, specs, settings.bed, name)

@@ -41,7 +41,7 @@ def current_window(settings: NightSettings, command: NightCommand | None, utc_s:
 
 
 def read_command(settings: Settings) -> NightCommand | None:
-    """The bed's latest command. It is kept in a file, so that it holds through restarts and with no broker."""
+    """The bed's latest command. It is kept in a file, to hold through restarts and with no broker."""
     try:
         command = decode(NightCommand, _command_path(settings).read_bytes())
     except (OSError, BadMessageError):

@@ -17,9 +17,9 @@ class Permissions:
 def kinds_read(spec: ServiceSpec) -> set[type[Message]]:
     if issubclass(spec.cls, Sensor):
         return {NightCommand, Resend}
-    inputs = {kind for variant in with_shadows([spec]) for kind in variant.cls.inputs}
-    answers: set[type[Message]] = {Resend} if issubclass(spec.cls, Analysis) else set()
-    return (inputs | answers | {NightStart, Done}) - {Audio}
+    kinds = {kind for variant in with_shadows([spec]) for kind in variant.cls.inputs if kind is not Audio}
+    kinds.update((NightStart, Done, Resend) if issubclass(spec.cls, Analysis) else (NightStart, Done))
+    return kinds
 
 
 def filters(kinds: Iterable[type[Message]], beds: Iterable[str]) -> list[str]:

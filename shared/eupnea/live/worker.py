@@ -177,7 +177,7 @@ class Worker:
             self._guarded(event)
 
     def _guarded(self, event: Callable[[], None]) -> None:
-        """A journal that cannot be opened costs its own night, for as long as that lasts, and nothing else."""
+        """A journal that cannot be opened costs its own night, while that lasts, and nothing else."""
         try:
             event()
         except (OSError, InputError) as error:
