@@ -1,1 +1,1 @@
-"""Last night's results and live state as Home Assistant entities."""
+"""Last night's results and the live state for Home Assistant, by MQTT discovery."""

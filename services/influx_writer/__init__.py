@@ -1,1 +1,1 @@
-"""Results and service health to InfluxDB."""
+"""Every result and each service's health into InfluxDB, for Grafana."""

@@ -1,0 +1,102 @@
+"""The sink that carries results and health to InfluxDB."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, Annotated
+
+from msgspec import Meta
+
+from eupnea import messages as kinds
+from eupnea.messages import Health, Message, NightStart
+from eupnea.service import Finding, Options, Publication, Sink
+from eupnea.settings import Secret
+from influx_writer.points import Point, health_points, opening_point, result_points
+
+if TYPE_CHECKING:
+    from influx_writer.database import Database
+
+
+class InfluxOptions(Options, kw_only=True, frozen=True):
+    url: Annotated[
+        str, Meta(description="Where InfluxDB 1.x or 2.x answers.", pattern=r"^https?://[^@\s]+\Z")
+    ] = "http://localhost:8086"
+    database: Annotated[str, Meta(description="The database; in 2.x, the bucket.", min_length=1)] = "eupnea"
+    username: Annotated[
+        str,
+        Meta(description='An account that may read and write it, or "" to send the password as a 2.x token.'),
+    ] = "influx-writer"
+    password_file: Annotated[Secret, Meta(description="The file in secrets_dir that holds its password.")] = (
+        Secret("influxdb-influx-writer")
+    )
+
+
+class InfluxWriter(Sink):
+    """Writes every result and each service's health to InfluxDB, for Grafana."""
+
+    inputs = (
+        kinds.NightStart,
+        kinds.AudioLevel,
+        kinds.SoundMinute,
+        kinds.SnoreEpisode,
+        kinds.SnorePause,
+        kinds.SnoringMinute,
+        kinds.SnoringTotals,
+        kinds.Desaturation,
+        kinds.OximetryMinute,
+        kinds.OximetryTotals,
+        kinds.Beats,
+        kinds.HeartMinute,
+        kinds.HeartTotals,
+        kinds.Severity,
+        kinds.NightResult,
+        kinds.Notice,
+        kinds.Health,
+    )
+    options_type = InfluxOptions
+    options: InfluxOptions
+
+    @cached_property
+    def database(self) -> "Database":
+        from influx_writer.database import Database
+
+        options = self.options
+        return Database(options.url, options.database, options.username, options.password_file.read())
+
+    def write(self, night: NightStart, messages: Sequence[Message]) -> Iterable[Publication]:
+        self.database.write(chain([opening_point(night)], self._points(night, messages)))
+        return ()
+
+    def show(self, night: NightStart | None, messages: Sequence[Message]) -> Iterable[Publication]:
+        self.database.write(self._points(night, messages))
+        return ()
+
+    def forget(self, bed: str, night: str) -> Iterable[Publication]:
+        self.database.delete_night(bed, night)
+        return ()
+
+    def check(self) -> Iterator[Finding]:
+        from influx_writer.database import RefusedError
+
+        options = self.options
+        try:
+            self.database.query('SELECT "level" FROM "health" WHERE time > now() - 1m LIMIT 1')
+            self.database.check_writable()
+        except RefusedError as error:
+            cure = (
+                f'See that the database "{options.database}" exists and that "{options.username}" may read '
+                f"and write it with the password in {options.password_file.path}; see docs/overnight.md."
+            )
+            yield Finding(False, str(error), cure)
+        except OSError as error:
+            yield Finding(False, str(error), "Start InfluxDB, or correct `url` in [services.influx-writer].")
+        else:
+            yield Finding(True, f'InfluxDB at {options.url} lets us read and write "{options.database}"')
+
+    def _points(self, night: NightStart | None, messages: Sequence[Message]) -> Iterator[Point]:
+        now_s = time.time()
+        yield from health_points([message for message in messages if isinstance(message, Health)], now_s)
+        for message in messages:
+            if night and isinstance(message, self.inputs) and not isinstance(message, NightStart | Health):
+                yield from result_points(night, message, now_s)
