@@ -1,0 +1,85 @@
+"""Stack health: which services are alive, and what they have refused."""
+
+from grafana_foundation_sdk.builders import dashboard, statetimeline
+from grafana_foundation_sdk.models import common as choices
+
+from grafana.source.parts import (
+    BED,
+    DATA_SOURCE,
+    chart,
+    coloured_words,
+    events,
+    listing,
+    page,
+    queries,
+    style,
+    thresholds,
+    words,
+)
+from influx_writer.points import HEALTH_LEVELS
+
+HEALTH = f'FROM "health" WHERE {BED} AND $timeFilter'
+EACH_INTERVAL = 'GROUP BY time($__interval), "producer" fill(null)'
+STATES = {
+    "online": ("Online", "green"),
+    "fault": ("Fault", "orange"),
+    "stopped": ("Stopped", "text"),
+    "offline": ("Offline", "red"),
+}
+CLOCK = {"true": ("Set from the network", "green"), "false": ("Not set", "orange")}
+
+
+def build() -> dashboard.Dashboard:
+    board = page("Stack health", "health", "24h", "10s", beds_from="health")
+    board.annotation(
+        events(
+            "Faults",
+            f'SELECT "detail" AS "text" {HEALTH} AND "state" = \'fault\' LIMIT 500',
+            "orange",
+            shown=False,
+        )
+    )
+    now = (
+        'SELECT last("state") AS "State", (${__to} - last("heard_ms")) / 1000 AS "Silent for", '
+        'last("detail") AS "Detail", last("dropped") AS "Dropped", last("clock_synced") AS "Clock" '
+        f'{HEALTH} GROUP BY "producer"'
+    )
+    silence = {
+        "unit": "s",
+        "decimals": 0,
+        "thresholds": thresholds({60: "red"}).build(),
+        "custom.cellOptions": {"type": "color-text"},
+    }
+    notices = (
+        f'SELECT "producer" AS "Service", "text" AS "Notice" FROM "notice" WHERE {BED} '
+        "AND \"origin\" = 'recorded' AND \"role\" = 'final' AND $timeFilter ORDER BY time DESC"
+    )
+    for panel in (
+        listing("Services", now)
+        .description("A service speaks every 20 s. If only influx-writer is heard, the broker is down.")
+        .override_by_name("Time", style({"custom.hidden": True}))
+        .override_by_name("producer", style({"displayName": "Service"}))
+        .override_by_name("State", coloured_words(STATES))
+        .override_by_name("Silent for", style(silence))
+        .override_by_name("Clock", coloured_words(CLOCK))
+        .height(13),
+        statetimeline.Panel()
+        .title("Worst state of each minute: a gap means not heard")
+        .datasource(DATA_SOURCE)
+        .targets(queries(f'SELECT min("level") {HEALTH} {EACH_INTERVAL}', alias="$tag_producer"))
+        .interval("1m")
+        .mappings(words({str(level): STATES[state] for state, level in HEALTH_LEVELS.items()}))
+        .show_value(choices.VisibilityMode.NEVER)
+        .merge_values(True)
+        .span_nulls(False)
+        .span(24)
+        .height(11),
+        chart("Messages refused since each service started", "none")
+        .targets(queries(f'SELECT max("dropped") {HEALTH} {EACH_INTERVAL}', alias="$tag_producer"))
+        .description("Malformed, oversized or far-future messages.")
+        .interval("1m")
+        .min(0),
+        listing("Notices", notices),
+    ):
+        board.with_panel(panel)
+    return board

@@ -1,0 +1,177 @@
+"""The panels that the dashboards are made of. Each shows what is missing as missing: grey, or a gap."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from string import ascii_uppercase
+from typing import Any
+
+from grafana_foundation_sdk.builders import common, dashboard, stat, table, timeseries
+from grafana_foundation_sdk.cog.runtime import UnknownDataquery
+from grafana_foundation_sdk.models import common as choices
+from grafana_foundation_sdk.models import dashboard as models
+
+DATA_SOURCE = choices.DataSourceRef(type_val="influxdb", uid="eupnea")
+BED = "\"bed\" = '$bed'"
+
+#: Where each colour begins.
+Steps = Mapping[float, str]
+AHI_STEPS: Steps = {0: "green", 5: "yellow", 15: "orange", 30: "red"}
+OXYGEN_STEPS: Steps = {0: "red", 88: "orange", 90: "green"}
+PER_HOUR = "suffix: /h"
+BPM = "suffix: bpm"
+CATEGORIES = {
+    "waiting": ("No result yet", "text"),
+    "insufficient": ("Too little signal", "text"),
+    "normal": ("Normal range", "green"),
+    "mild": ("Mild", "yellow"),
+    "moderate": ("Moderate", "orange"),
+    "severe": ("Severe", "red"),
+}
+
+
+@dataclass
+class Query:
+    """InfluxQL, for which the SDK has no builder."""
+
+    fields: dict[str, Any]
+
+    def build(self) -> UnknownDataquery:
+        return UnknownDataquery({"datasource": DATA_SOURCE, "rawQuery": True, **self.fields})
+
+
+def queries(*texts: str, form: str = "time_series", alias: str = "$col") -> list[Any]:
+    named = {"alias": alias} if form == "time_series" else {}
+    return [
+        Query({"refId": letter, "query": text, "resultFormat": form, **named})
+        for letter, text in zip(ascii_uppercase, texts, strict=False)
+    ]
+
+
+def thresholds(steps: Steps) -> dashboard.ThresholdsConfig:
+    # Grafana paints a missing value in the base colour, which therefore must not be green.
+    ladder = [models.Threshold(None, "text"), *(models.Threshold(*step) for step in steps.items())]
+    return dashboard.ThresholdsConfig().mode(models.ThresholdsMode.ABSOLUTE).steps(ladder)
+
+
+def words(meanings: Mapping[str, tuple[str, str]]) -> list[Any]:
+    """Value mappings from {value: (text, colour)}."""
+    results = {
+        value: models.ValueMappingResult(text, colour, index=index)
+        for index, (value, (text, colour)) in enumerate(meanings.items())
+    }
+    return [models.ValueMap(results)]
+
+
+def style(settings: Mapping[str, object]) -> list[models.DynamicConfigValue]:
+    """The properties of a field override."""
+    return [models.DynamicConfigValue(key, value) for key, value in settings.items()]
+
+
+def coloured_words(meanings: Mapping[str, tuple[str, str]]) -> list[models.DynamicConfigValue]:
+    return style({"mappings": words(meanings), "custom.cellOptions": {"type": "color-text"}})
+
+
+def figure(title: str, query: str, unit: str = "none", steps: Steps | None = None) -> stat.Panel:
+    """The column `value` of the query's last row, even where it is null."""
+    return (
+        stat.Panel()
+        .title(title)
+        .datasource(DATA_SOURCE)
+        .targets(queries(query, form="table"))
+        .reduce_options(common.ReduceDataOptions().calcs(["last"]).fields("/^value$/").values(False))
+        .graph_mode(choices.BigValueGraphMode.NONE)
+        .text_mode(choices.BigValueTextMode.VALUE)
+        .color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.THRESHOLDS))
+        .thresholds(thresholds(steps or {}))
+        .no_value("No data")
+        .unit(unit)
+        .span(4)
+        .height(4)
+    )
+
+
+def chart(title: str, unit: str, *texts: str, steps: Steps | None = None) -> timeseries.Panel:
+    """Lines that break where the query gives null, with a dashed line at each step."""
+    lines = choices.GraphThresholdsStyleMode.DASHED if steps else choices.GraphThresholdsStyleMode.OFF
+    return (
+        timeseries.Panel()
+        .title(title)
+        .datasource(DATA_SOURCE)
+        .targets(queries(*texts))
+        .unit(unit)
+        .span_nulls(False)
+        .line_width(1)
+        .axis_width(80)
+        .show_points(choices.VisibilityMode.AUTO)
+        .color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.PALETTE_CLASSIC))
+        .thresholds(thresholds(steps or {}))
+        .thresholds_style(common.GraphThresholdsStyleConfig().mode(lines))
+        .legend(
+            common.VizLegendOptions()
+            .show_legend(True)
+            .display_mode(choices.LegendDisplayMode.LIST)
+            .placement(choices.LegendPlacement.BOTTOM)
+        )
+        .span(24)
+        .height(7)
+    )
+
+
+def dots(title: str, unit: str, *texts: str, steps: Steps | None = None) -> timeseries.Panel:
+    """Separate points, for what must not be joined: a line would bridge the missing ones."""
+    return (
+        chart(title, unit, *texts, steps=steps)
+        .draw_style(choices.GraphDrawStyle.POINTS)
+        .show_points(choices.VisibilityMode.ALWAYS)
+        .point_size(8)
+    )
+
+
+def listing(title: str, query: str) -> table.Panel:
+    return (
+        table.Panel()
+        .title(title)
+        .datasource(DATA_SOURCE)
+        .targets(queries(query, form="table"))
+        .thresholds(thresholds({}))
+        .inspect(True)
+        .span(24)
+        .height(7)
+    )
+
+
+def events(name: str, query: str, colour: str, *, shown: bool = True) -> dashboard.AnnotationQuery:
+    """Annotations from the columns `text` and, for a span, `end_ms`."""
+    columns = {"textColumn": "text", "timeEndColumn": "end_ms"}
+    target = Query({"refId": "Anno", "query": query, "fromAnnotations": True, "queryType": "tags", **columns})
+    return (
+        dashboard.AnnotationQuery()
+        .name(name)
+        .datasource(DATA_SOURCE)
+        .icon_color(colour)
+        .enable(shown)
+        .target(target)  # type: ignore[arg-type]
+    )
+
+
+def page(title: str, name: str, span: str, refresh: str, beds_from: str) -> dashboard.Dashboard:
+    """An empty dashboard with the bed selector and links to the others."""
+    return (
+        dashboard.Dashboard(title)
+        .uid(f"eupnea-{name}")
+        .tags(["eupnea"])
+        .timezone("browser")
+        .time(f"now-{span}", "now")
+        .refresh(refresh)
+        .tooltip(models.DashboardCursorSync.CROSSHAIR)
+        .link(dashboard.DashboardLink("Eupnea").type(models.DashboardLinkType.DASHBOARDS).tags(["eupnea"]))
+        .with_variable(
+            dashboard.QueryVariable("bed")
+            .label("Bed")
+            .datasource(DATA_SOURCE)
+            .query(f'SHOW TAG VALUES FROM "{beds_from}" WITH KEY = "bed"')
+            .refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
+            .sort(models.VariableSort.ALPHABETICAL_ASC)
+            .allow_custom_value(False)
+        )
+    )
