@@ -1,0 +1,1 @@
+"""What `eupnea init` writes and `eupnea doctor` checks."""

@@ -1,0 +1,41 @@
+"""The secrets folder: one small file a secret, readable by its owner alone."""
+
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+
+from eupnea.files import write_whole
+from eupnea.settings import Secret
+
+
+def new_password() -> str:
+    # Hexadecimal needs no quoting in a shell, a URL or InfluxQL.
+    return secrets.token_hex(24)
+
+
+class SecretsFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        #: The files written through this object.
+        self.written: list[str] = []
+        if not path.is_dir() or not any(path.iterdir()):
+            # Only a folder of our own: `secrets_dir` may name one that holds other things.
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path.chmod(0o700)
+            (path / ".gitignore").write_text("*\n")
+
+    def read(self, name: str) -> str:
+        """Empty where there is no such file."""
+        return Secret(self.path / name).read() if (self.path / name).exists() else ""
+
+    def write(self, name: str, text: str) -> None:
+        path = self.path / name
+        path.touch(mode=0o600) if not path.exists() else path.chmod(0o600)
+        if self.read(name) != text.strip():
+            write_whole(path, text.strip().encode() + b"\n")
+            self.written.append(name)
+
+    def ensure(self, name: str, make: Callable[[], str] = new_password) -> str:
+        """The secret, made only if it is not there yet."""
+        self.write(name, self.read(name) or make())
+        return self.read(name)
