@@ -18,7 +18,7 @@ _ABOUT = {
 }
 
 
-class EcgOptions(Options):
+class EcgOptions(Options, frozen=True):
     device: Annotated[
         Literal["strap", "polar-h10", "ad8232"],
         Meta(description="strap: any Bluetooth strap's RR intervals. polar-h10: its ECG. ad8232: wired ECG."),

@@ -16,7 +16,7 @@ _LEVEL_S = 10.0
 CALIBRATION_DB = (40.0, 180.0)
 
 
-class MicOptions(Options):
+class MicOptions(Options, frozen=True):
     device: Annotated[
         str, Meta(description="Part of the microphone's name, as `arecord -l` shows it. Empty: the default.")
     ] = ""

@@ -26,7 +26,7 @@ _ABOUT = {
 }
 
 
-class OximeterOptions(Options):
+class OximeterOptions(Options, frozen=True):
     device: Annotated[
         Literal["max30102", "o2ring", "o2ring-s", "cms50-hid", "cms50-v7", "cms50-legacy"],
         Meta(description="The oximeter: max30102, o2ring, o2ring-s, cms50-hid, cms50-v7 or cms50-legacy."),

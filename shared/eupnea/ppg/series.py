@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from eupnea.errors import InputError
 from eupnea.messages import Spo2
 from eupnea.ppg.curves import CURVES, DEFAULT_CURVE, Curve, saturation_pct
-from eupnea.ppg.window import Floats, Pulses, measure_windows
+from eupnea.ppg.window import Floats, Pulses, Stillness, measure_windows
 
 #: Each reading rests on this much light, centred on its second. At either end of a signal it has less.
 WINDOW_S = 6.0
@@ -40,6 +40,7 @@ class PulseStream:
         self._rate_hz = rate_hz
         self._light = np.empty((2, 0))
         self._discarded = 0
+        self._stillness = Stillness()
         #: How many seconds have been measured so far.
         self.seconds = 0
 
@@ -71,7 +72,8 @@ class PulseStream:
                 continue
             for batch in np.array_split(firsts, math.ceil(len(firsts) / _BATCH)):
                 index = batch[:, None] + np.arange(length)
-                parts.append(measure_windows(self._light[0][index], self._light[1][index], self._rate_hz))
+                red, infrared = self._light[0][index], self._light[1][index]
+                parts.append(measure_windows(red, infrared, self._rate_hz, self._stillness))
         self.seconds = max(self.seconds, until)
         spent = max(0, self._start(self.seconds)) - self._discarded
         self._light = self._light[:, spent:]

@@ -7,6 +7,7 @@ counts only if it looks like a pulse throughout, in both colours.
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -41,7 +42,35 @@ class Pulses(NamedTuple):
         return self._replace(ratio=1 / self.ratio, perfusion_pct=self.perfusion_pct * self.ratio)
 
 
-def measure_windows(red: Floats, infrared: Floats, rate_hz: float) -> Pulses:
+class Stillness:
+    """Finds movement too slight to spoil the pulse's shape, in windows that follow each other by a second.
+
+    One pulse makes the two colours proportional, but for the sensor's noise. Movement adds a second source,
+    so they stray from proportion by more than they have lately. The measure is absolute, so that a pulse that
+    shrinks at an arousal is still read.
+    """
+
+    _MEMORY = 90
+    _RISE = 1.8
+    #: Straying under this share of the usual pulse shifts a reading by about a point at most.
+    _HARMLESS = 0.07
+
+    def __init__(self) -> None:
+        self._recent = np.full((2, self._MEMORY - 1), np.nan)
+
+    def holds(self, straying: Floats, strength: Floats) -> NDArray[np.bool_]:
+        history = np.concatenate([self._recent, [straying, strength]], axis=1)
+        self._recent = history[:, len(straying) :]
+        # NaN sorts last. The lower third is usual, since movement only ever adds.
+        ranked = np.sort(sliding_window_view(history, self._MEMORY, axis=1))
+        usual = np.take_along_axis(ranked, np.isfinite(ranked).sum(axis=2, keepdims=True) // 3, axis=2)[
+            ..., 0
+        ]
+        still: NDArray[np.bool_] = straying <= np.maximum(self._RISE * usual[0], self._HARMLESS * usual[1])
+        return still
+
+
+def measure_windows(red: Floats, infrared: Floats, rate_hz: float, stillness: Stillness) -> Pulses:
     """Measure each row of ADC counts. NaN, a lost sample, spoils its window."""
     with np.errstate(all="ignore"):
         lit = _is_lit(red) & _is_lit(infrared)
@@ -53,8 +82,10 @@ def measure_windows(red: Floats, infrared: Floats, rate_hz: float) -> Pulses:
         slope = slope_red + slope_infrared
 
         # The taper halves the averaging time, so that a short desaturation keeps its depth.
-        weighted = slope * np.hanning(slope.shape[1])
-        ratio = _dot(slope_red, weighted) / _dot(slope_infrared, weighted)
+        taper = np.hanning(slope.shape[1])
+        ratio = _dot(slope_red, slope * taper) / _dot(slope_infrared, slope * taper)
+        apart = (slope_red - ratio[:, None] * slope_infrared) / (1 + ratio[:, None])
+        straying, strength = (np.sqrt(_dot(part, part * taper) / taper.sum()) for part in (apart, slope / 2))
         agreement = _dot(slope_red, slope_infrared) / np.sqrt(
             _dot(slope_red, slope_red) * _dot(slope_infrared, slope_infrared)
         )
@@ -69,6 +100,7 @@ def measure_windows(red: Floats, infrared: Floats, rate_hz: float) -> Pulses:
             lit
             & (agreement >= _MIN_AGREEMENT)
             & _is_steady(slope, rate_hz)
+            & stillness.holds(*np.where(lit, [straying, strength], np.nan))
             & _within(ratio, _RATIO)
             & _within(pulse_bpm, PULSE_BPM)
             & _within(perfusion_pct, _PERFUSION_PCT)

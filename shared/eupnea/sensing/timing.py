@@ -88,7 +88,7 @@ class Grid:
         return blocks
 
     def _covered(self) -> int:
-        return math.floor((self._times[-1][-1] - self._origin_s) * self._rate_hz + 1e-6) + 1 - self._sent
+        return math.floor(float(self._times[-1][-1] - self._origin_s) * self._rate_hz + 1e-6) + 1 - self._sent
 
     def _take(self, count: int, last: bool) -> Block:
         times, values = np.concatenate(self._times), np.concatenate(self._values)

@@ -16,5 +16,7 @@ def plug_in(samples, folder, monkeypatch):
     np.rint(np.clip(samples * 32768, -32768, 32767)).astype("<i2").tofile(sound)
     config.write_text(
         f'pcm.{NAME} {{ type file slave.pcm {{ type null }} file "/dev/null" infile "{sound}" format raw }}\n'
+        # PortAudio 19.6 aborts when every device that it tries opens, as never happens on a real machine.
+        'pcm.absent { type plug slave.pcm "nothing" }\n'
     )
     monkeypatch.setenv("ALSA_CONFIG_PATH", str(config))
