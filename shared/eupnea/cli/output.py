@@ -11,7 +11,7 @@ import msgspec
 
 from eupnea.discovery import load_entry
 from eupnea.export.files import csv_files, summary_json, write_files
-from eupnea.export.wording import clock, figure, hour_grade, level_unit, printable, span, started
+from eupnea.export.wording import clock, figure, hour_grade, level_unit, printable, snore_count, span, started
 from eupnea.messages import Snoring, Summary
 from eupnea.record import NightRecord
 
@@ -32,7 +32,7 @@ def deliver(record: NightRecord, out: Path | None, as_json: bool) -> None:
         sys.stdout.buffer.write(msgspec.json.encode(summary) + b"\n")
         sys.stdout.flush()
     else:
-        say(describe(summary))
+        print_summary(summary)
     if as_json and out is None:
         return
     report = load_entry("eupnea.reports", "night")(record).encode(errors="replace")
@@ -53,7 +53,7 @@ def say(text: str) -> None:
     print(text.encode(encoding, "replace").decode(encoding))
 
 
-def describe(summary: Summary) -> str:
+def print_summary(summary: Summary) -> None:
     """The night in a screenful."""
     start = started(summary)
     when = f"Night of {start:%Y-%m-%d}, from {start:%H:%M}" if start else "Recording with no clock"
@@ -66,7 +66,7 @@ def describe(summary: Summary) -> str:
             initial_indent=f"{label:<{_LABEL_WIDTH}}",
             subsequent_indent=" " * _LABEL_WIDTH,
         )
-    return "\n".join([*lines, "", "This is a screening aid, not a diagnosis."])
+    say("\n".join(lines))
 
 
 def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
@@ -94,7 +94,7 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
     if summary.snoring:
         yield from _snoring_rows(summary, summary.snoring)
     for position, hour in enumerate(summary.hours):
-        reading = "" if hour.lowest_spo2_pct is None else f"SpO2 down to {hour.lowest_spo2_pct:.0f} %"
+        reading = "" if hour.lowest_spo2_pct is None else f"SpO2 down to {int(hour.lowest_spo2_pct)} %"
         yield "" if position else "Hours", f"{clock(summary, hour.t_s)}  {hour_grade(hour):<18} {reading}"
     for warning in summary.warnings:
         yield "Warning", warning
@@ -108,14 +108,14 @@ def _snoring_rows(summary: Summary, snoring: Snoring) -> Iterator[tuple[str, str
         return
     unit = level_unit(summary)
     level = f", mean {snoring.mean_level_db:.1f} {unit}" if snoring.mean_level_db is not None else ""
-    yield "Snoring", f"{len(snoring.events)} snores{level}; {span(snoring.valid_s)} heard"
+    yield "Snoring", f"{snore_count(snoring)} snores{level}; {span(snoring.valid_s)} heard"
     yield "", f"{figure(snoring.episodes_per_h)} episodes and {figure(snoring.pauses_per_h)} pauses an hour"
     listed = snoring.events if len(snoring.events) <= 2 * _SNORES_LISTED else snoring.events[:_SNORES_LISTED]
     for position, snore in enumerate(listed):
         at = clock(summary, snore.t_s, seconds=True)
         yield "" if position else "Snores", f"{at}  {snore.duration_s:.1f} s  {snore.level_db:.0f} {unit}"
     if more := len(snoring.events) - len(listed):
-        yield "", f"and {more} more: all are in the report, and in snores.csv with --out"
+        yield "", f"and {more} more: the report draws them all, and --out lists them in snores.csv"
 
 
 def _report_name(summary: Summary) -> str:

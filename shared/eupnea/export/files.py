@@ -1,7 +1,6 @@
 """Writing a night's files."""
 
 import io
-import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import msgspec
 
 from eupnea.errors import InputError
 from eupnea.export.tables import night_tables, write_csv
+from eupnea.files import write_whole
 from eupnea.messages import Summary
 from eupnea.record import NightRecord
 
@@ -35,12 +35,7 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     except OSError as error:
         raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from error
     for name, content in files.items():
-        draft = folder / f".{name}.{os.getpid()}.part"
         try:
-            try:
-                draft.write_bytes(content)
-                draft.replace(folder / name)
-            finally:
-                draft.unlink(missing_ok=True)
+            write_whole(folder / name, content)
         except OSError as error:
             raise InputError(f"{folder / name}: cannot write: {error.strerror}") from error

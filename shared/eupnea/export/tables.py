@@ -5,9 +5,19 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
-from eupnea.messages import Beats, Desaturation, OximetryMinute, SnoreEpisode, SnorePause
+import msgspec
+
+from eupnea.messages import (
+    Beats,
+    Desaturation,
+    OximetryMinute,
+    SnoreEpisode,
+    SnoreEvent,
+    SnorePause,
+    SoundMinute,
+)
 from eupnea.record import NightRecord
 
 Rows = Iterable[Sequence[object]]
@@ -49,9 +59,10 @@ def night_tables(record: NightRecord) -> dict[str, Table]:
         for h in summary.hours
     )
     return {
+        "summary.csv": (("name", "value"), _flattened(msgspec.to_builtins(summary))),
         "minutes.csv": (
-            ("time_s", "oximetry", "heart", "apnea"),
-            ((m.t_s, m.oximetry, m.heart, m.apnea) for m in summary.minutes),
+            ("time_s", "oximetry", "heart", "apnea", "pauses"),
+            ((m.t_s, m.oximetry, m.heart, m.apnea, m.pauses) for m in summary.minutes),
         ),
         "hours.csv": (
             (
@@ -69,7 +80,7 @@ def night_tables(record: NightRecord) -> dict[str, Table]:
         ),
         "snores.csv": (
             ("time_s", "duration_s", f"level_{unit}", "confidence"),
-            ((s.t_s, s.duration_s, s.level_db, s.confidence) for s in (snoring.events if snoring else ())),
+            ((s.t_s, s.duration_s, s.level_db, s.confidence) for s in snore_events(record)),
         ),
         "episodes.csv": (
             ("time_s", "duration_s", "snores"),
@@ -79,6 +90,28 @@ def night_tables(record: NightRecord) -> dict[str, Table]:
         "beats.csv": (("time_s", "rr_ms", "amplitude_uv"), beat_rows(record)),
         "oximetry.csv": (("time_s", "spo2", "pulse"), oximetry_rows(record)),
     }
+
+
+def _flattened(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    """The summary's figures by dotted name. Its lists of objects have tables of their own."""
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.")
+        elif isinstance(value, list | tuple):
+            plain = (item for item in value if not isinstance(item, dict))
+            yield from ((f"{prefix}{name}.{number}", item) for number, item in enumerate(plain, 1))
+        else:
+            yield prefix + name, value
+
+
+def snore_events(record: NightRecord) -> list[SnoreEvent]:
+    """From the summary, or from the detector's minutes when the night was never finished."""
+    snoring = record.summary.snoring
+    if snoring and snoring.events:
+        return snoring.events
+    return [
+        snore for minute in record.of(SoundMinute) for snore in minute.snores if abs(snore.level_db) <= 200
+    ]
 
 
 def beat_rows(record: NightRecord) -> Iterator[tuple[float, float | None, float | None]]:

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from eupnea.messages import Hour, Summary
+from eupnea.messages import Hour, Snoring, Summary
 
 
 def span(seconds: float) -> str:
@@ -40,6 +40,11 @@ def hour_grade(hour: Hour) -> str:
     """An hour's category; "at least" marks a lower bound, except where nothing is worse."""
     bounded = hour.partial and hour.category not in ("unknown", "critical")
     return f"at least {hour.category}" if bounded else hour.category
+
+
+def snore_count(snoring: Snoring) -> int:
+    """A provisional summary has the rate but not the list."""
+    return len(snoring.events) or round((snoring.snores_per_h or 0) * snoring.valid_s / 3600)
 
 
 def level_unit(summary: Summary) -> str:

@@ -25,7 +25,7 @@ def heart_rate_bpm(sleeper: Sleeper, seed: int) -> Floats:
 
 
 def oximeter(sleeper: Sleeper, seed: int) -> Iterator[Spo2]:
-    """Whole-number readings each second. Saturation follows an apnea late, as blood takes time to a finger."""
+    """Whole-number readings each second. They lag an apnea, as blood takes time to reach a finger."""
     rng = np.random.default_rng([seed, 2])
     t_s = np.arange(np.ceil(sleeper.duration_s))
     spo2_pct = 96.2 + 0.35 * wander(rng, t_s, 900) + 0.2 * wander(rng, t_s, 20)

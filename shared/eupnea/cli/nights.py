@@ -1,0 +1,157 @@
+"""`eupnea nights`: the stored nights, their tags and their trend."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+import typer
+
+from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
+from eupnea.cli.output import say
+from eupnea.discovery import load_entry
+from eupnea.errors import InputError
+from eupnea.export.files import write_files
+from eupnea.export.trend import COMPARISON_CAVEAT, MEASURES, Night, Spread, compare, spread, tag_caution
+from eupnea.export.wording import figure, printable, span
+from eupnea.settings import load_settings
+from eupnea.store import Store, StoredNight
+
+_LONGEST_TAG = 60
+_BAR_WIDTH = 20
+
+
+def nights(
+    action: Annotated[
+        Literal["list", "trend", "tag", "untag"],
+        typer.Argument(metavar="[ACTION]", help="list; trend, which also writes a page; tag; or untag."),
+    ] = "list",
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NIGHT TAG...]", help='For tag and untag: a name, a date or "last", then tags.'
+        ),
+    ] = None,
+    tag: Annotated[
+        list[str] | None, typer.Option(help="Compare nights with and without this tag. Default: each tag.")
+    ] = None,
+    last: Annotated[int | None, typer.Option(min=1, help="Only this many of the latest nights.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The trend page. Default: eupnea-trend.html.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the nights as JSON.")] = False,
+    bed: BedFlag = None,
+    config: ConfigFlag = None,
+) -> None:
+    """List the stored nights, tag them, and draw their trend."""
+    settings = load_settings(config, bed_override(bed))
+    store = Store(settings)
+    if action in ("tag", "untag"):
+        name, *tags = [*(words or [""]), *(tag or [])]
+        if not name or not tags:
+            raise InputError(f"give a night and a tag, as in `eupnea nights {action} last alcohol`")
+        _retag(store.find(name, settings.bed), tags, adding=action == "tag")
+        return
+    if words:
+        raise InputError(f"{words[0]}: `eupnea nights {action}` takes no night; to compare a tag, use --tag")
+    found = [_read(night) for night in store.nights(settings.bed)[-(last or 0) :]]
+    tags = _tags_to_compare(found, tag or [])
+    if as_json:
+        print(msgspec.json.encode(found).decode())
+    elif found:
+        say("\n".join([*_table(found), *_medians(found), *_comparisons(found, tags)]))
+    else:
+        say(f"No nights are stored for {settings.bed}. `eupnea run` and `analyze --save` store them.")
+    if others := sorted({night.bed for night in store.nights()} - {settings.bed}):
+        print(f"Other beds have nights too (--bed): {printable(', '.join(others))}", file=sys.stderr)
+    if found and (out or (action == "trend" and not as_json)):
+        path = out or Path("eupnea-trend.html")
+        write_files(path.parent, {path.name: load_entry("eupnea.reports", "trend")(found, tags).encode()})
+        if not as_json:
+            say(f"\nTrend: {printable(str(path.resolve()))}")
+
+
+def _read(night: StoredNight) -> Night:
+    """One damaged night must not hide the others."""
+    try:
+        return Night.of(night.night, night.summary(), night.tags())
+    except (InputError, OSError) as error:
+        print(f"eupnea: {printable(str(error))}", file=sys.stderr)
+        return Night(night.night, [], "damaged")
+
+
+def _retag(night: StoredNight, tags: Sequence[str], *, adding: bool) -> None:
+    kept = {tag.casefold(): tag for tag in night.tags()}
+    for tag in (" ".join(tag.split()) for tag in tags):
+        if not adding:
+            if kept.pop(tag.casefold(), None) is None:
+                raise InputError(f"night {night.night} has no tag {tag!r}")
+        elif 0 < len(tag) <= _LONGEST_TAG and tag.isprintable():
+            kept.setdefault(tag.casefold(), tag)
+        else:
+            raise InputError(f"{tag!r}: a tag is 1 to {_LONGEST_TAG} printable characters")
+    night.set_tags(kept.values())
+    say(f"{night.night}: {printable(', '.join(night.tags())) or 'no tags'}")
+
+
+def _tags_to_compare(found: Sequence[Night], asked: Sequence[str]) -> list[str]:
+    known = {tag.casefold(): tag for night in found if not night.simulated for tag in night.tags}
+    for tag in asked:
+        if tag.casefold() not in known:
+            there_are = printable(", ".join(sorted(known.values()))) or "none"
+            raise InputError(f"no recorded night has the tag {tag!r}; the tags are: {there_are}")
+    return list(asked) or sorted(known.values())
+
+
+def _table(found: Sequence[Night]) -> Iterator[str]:
+    measures = [measure for measure in MEASURES if spread(found, measure)] or [MEASURES[0]]
+    drawn = measures[0]
+    top = max(30, *(drawn.of(night) or 0 for night in found))
+    rows = [
+        ["Night", "Result", "Usable", *(m.short for m in measures), f"{drawn.short}, 0 to {top:.0f}", "Tags"]
+    ]
+    for night in found:
+        value = drawn.of(night)
+        rows.append(
+            [
+                printable(night.name),
+                night.result,
+                "" if night.usable_s is None else span(night.usable_s),
+                *("-" if measure.of(night) is None else figure(measure.of(night)) for measure in measures),
+                "" if value is None else "|" + "#" * round(_BAR_WIDTH * value / top),
+                printable(", ".join(night.tags)),
+            ]
+        )
+    yield from _aligned(rows, right=range(3, 3 + len(measures)))
+
+
+def _medians(found: Sequence[Night]) -> Iterator[str]:
+    rows = [[m.title, _typical(each, m.unit)] for m in MEASURES if (each := spread(found, m))]
+    if rows:
+        yield from ["", *_aligned([["Median", ""], *rows])]
+    if left_out := sum(MEASURES[0].of(night) is None for night in found):
+        yield f"{left_out} of {len(found)} nights have no AHI that counts, and are left out of its median."
+
+
+def _comparisons(found: Sequence[Night], tags: Sequence[str]) -> Iterator[str]:
+    for tag in tags:
+        if lines := compare(found, tag):
+            header = ["Median", f"With {printable(tag)}", "Without"]
+            rows = [
+                [
+                    each.measure.title,
+                    *(_typical(side, each.measure.unit) for side in (each.tagged, each.others)),
+                ]
+                for each in lines
+            ]
+            yield from ["", *_aligned([header, *rows]), tag_caution(lines) or COMPARISON_CAVEAT]
+
+
+def _typical(found: Spread | None, unit: str) -> str:
+    return f"{figure(found.median, unit)} ({found.detail})" if found else "no nights"
+
+
+def _aligned(rows: Sequence[Sequence[str]], right: range = range(0)) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (cell.rjust(widths[i]) if i in right else cell.ljust(widths[i]) for i, cell in enumerate(row))
+        yield "  ".join(cells).rstrip()

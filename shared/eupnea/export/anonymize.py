@@ -1,0 +1,39 @@
+"""A night with nothing that names a person, a device or a date."""
+
+import re
+
+from msgspec.structs import replace
+
+from eupnea.messages import Audio, Done, Ecg, NightResult, NightStart, Notice, RrIntervals, Spo2
+from eupnea.plan import REPLAY
+from eupnea.record import NightRecord
+
+_SIGNALS = {kind.kind for kind in (Audio, Ecg, RrIntervals, Spo2)}
+
+
+def anonymized(record: NightRecord) -> NightRecord:
+    """The night without its date, clock time, bed, sources, or anything that a sensor or file reader wrote.
+
+    A name or serial cannot be picked out of free text reliably, so such text is dropped whole.
+    """
+    summary, plan = record.summary, record.start.plan
+    analyses = {name for name, kinds in plan.items() if name != REPLAY and _SIGNALS.isdisjoint(kinds)}
+    quoted = {notice.text for notice in record.of(Notice)}
+    # With no plan, as when the journal has expired, there is no telling who wrote what.
+    warnings = [text for text in summary.warnings if plan and text not in quoted]
+    if dropped := len(summary.warnings) - len(warnings):
+        warnings.append(f"Warnings left out because they may name a file, device or date: {dropped}.")
+    methods = {name: _without_files(about) for name, about in summary.methods.items() if name in analyses}
+    summary = replace(summary, start=None, sources=[], warnings=warnings, methods=methods)
+    kept = (
+        replace(message, bed="", night="", producer="")
+        for message in record
+        if not isinstance(message, NightStart | NightResult | Notice | Done)
+    )
+    start = NightStart(start_utc_s=0, start=None, planned_s=0, plan={}, simulated=summary.simulated)
+    return NightRecord(start, [*kept, NightResult(t_s=summary.duration_s, summary=summary)])
+
+
+def _without_files(about: str) -> str:
+    """A user's model or rules may be named after them. Such a name may hold spaces, so its clause goes."""
+    return re.sub(r"[^;,]*\.[A-Za-z]{2,8}\b", " file", about).strip()

@@ -1,0 +1,97 @@
+"""A night as EDF+, for a sleep lab's viewer."""
+
+import io
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+from edfio import Edf, EdfAnnotation, EdfSignal, Recording
+
+from eupnea.export.signals import Signal, blank_signal, gaps_s, heart_rate_bpm, oximetry_signals, unheard_s
+from eupnea.export.tables import snore_events
+from eupnea.export.wording import hour_grade, level_unit, started
+from eupnea.messages import Desaturation, Ecg, SnorePause
+from eupnea.record import NightRecord
+
+#: The years that an EDF header can hold.
+_YEARS = range(1985, 2085)
+
+
+def edf_file(record: NightRecord) -> bytes:
+    """One-second records. EDF has no missing value, so a gap is 0 (-1 for a probability) and is annotated."""
+    summary = record.summary
+    spo2_pct, pulse_bpm = oximetry_signals(record)
+    chances = np.repeat(np.array([minute.apnea for minute in summary.minutes], dtype=float), 60)
+    apnea = blank_signal(record)
+    apnea[: chances.size] = chances[: apnea.size]
+    signals, gaps = [], []
+    for label, unit, values, lowest, highest, steps in (
+        ("SpO2", "%", spo2_pct, 0, 100, 10_000),
+        ("Pulse", "bpm", pulse_bpm, 0, 300, 30_000),
+        ("Heart rate", "bpm", heart_rate_bpm(record), 0, 300, 30_000),
+        ("Apnea prob", "", apnea, -1, 1, 20_000),
+    ):
+        # The probability is always written, since a file needs one signal to have a length.
+        if values is apnea or not np.isnan(values).all():
+            # The steps make every hundredth exact, so that 94 % reads back as 94.
+            ranges = {"physical_range": (lowest, highest), "digital_range": (0, steps)}
+            signals.append(
+                EdfSignal(
+                    np.nan_to_num(values, nan=lowest), 1, label=label, physical_dimension=unit, **ranges
+                )
+            )
+            gaps += _gap_notes(label, gaps_s(np.isnan(values)))
+    if blocks := record.of(Ecg):
+        rate_hz = round(blocks[0].rate_hz)
+        ecg_uv = _even_ecg_uv(blocks, rate_hz, apnea.size)
+        gaps += _gap_notes("ECG", gaps_s(np.isnan(ecg_uv).reshape(-1, rate_hz).mean(axis=1) > 0.5))
+        np.nan_to_num(ecg_uv, copy=False)
+        signals.append(EdfSignal(ecg_uv, rate_hz, label="ECG", physical_dimension="uV"))
+    if summary.snoring:
+        gaps += _gap_notes("Sound", unheard_s(record))
+    start = started(summary)
+    edf = Edf(
+        signals,
+        recording=Recording(
+            startdate=start.date() if start and start.year in _YEARS else None,
+            equipment_code="Eupnea",
+            additional=["simulated"] * summary.simulated,
+        ),
+        starttime=start.time() if start else None,
+        data_record_duration=1,
+        annotations=[note for note in chain(gaps, _events(record)) if 0 <= note.onset < apnea.size],
+    )
+    content = io.BytesIO()
+    edf.write(content)
+    return content.getvalue()
+
+
+def _even_ecg_uv(blocks: list[Ecg], rate_hz: int, duration_s: int) -> Signal:
+    """On a whole number of samples a second, as a record needs."""
+    ecg_uv = np.full(duration_s * rate_hz, np.nan)
+    for block in (block for block in blocks if block.samples_uv):
+        times_s = block.t_s + np.arange(len(block.samples_uv) + 1) / block.rate_hz
+        index = np.arange(round(block.t_s * rate_hz), min(ecg_uv.size, round(times_s[-1] * rate_hz)))
+        ecg_uv[index] = np.interp(index / rate_hz, times_s[:-1], np.array(block.samples_uv, dtype=float))
+    return np.clip(ecg_uv, -9_999_999, 9_999_999, out=ecg_uv)  # the header has eight characters for a limit
+
+
+def _gap_notes(label: str, spans_s: list[tuple[float, float]]) -> list[EdfAnnotation]:
+    return [EdfAnnotation(from_s, to_s - from_s, f"No signal: {label}") for from_s, to_s in spans_s]
+
+
+def _events(record: NightRecord) -> Iterator[EdfAnnotation]:
+    summary = record.summary
+    for fall in record.of(Desaturation):
+        text = f"Desaturation {fall.depth_pct:.0f}% to {fall.nadir_pct:.0f}%"
+        yield EdfAnnotation(fall.t_s, max(0, fall.duration_s), text)
+    for snore in snore_events(record):
+        yield EdfAnnotation(
+            snore.t_s, max(0, snore.duration_s), f"Snore {snore.level_db:.0f} {level_unit(summary)}"
+        )
+    for pause in record.of(SnorePause):
+        yield EdfAnnotation(pause.t_s, max(0, pause.duration_s), "Snoring pause")
+    spans = [(minute.t_s, 60, "Apnea minute") for minute in summary.minutes if (minute.apnea or 0) >= 0.5]
+    spans += [(hour.t_s, 3600, f"Severity {hour_grade(hour)}") for hour in summary.hours]
+    for t_s, length_s, text in spans:
+        yield EdfAnnotation(t_s, max(0, min(length_s, summary.duration_s - t_s)), text)
