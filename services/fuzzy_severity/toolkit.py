@@ -1,7 +1,7 @@
 """The two functions of scikit-fuzzy that inference needs, without the rest of it.
 
-`import skfuzzy` loads SciPy's linear algebra, spatial and image packages for its clustering and filters, which
-takes longer than analysing a night of oximetry. Its membership and defuzzification modules need NumPy alone.
+`import skfuzzy` loads SciPy's linear algebra, spatial and image packages for its clustering and filters,
+which costs 0.4 s and 40 MB. Its membership and defuzzification modules need NumPy alone.
 """
 
 import importlib

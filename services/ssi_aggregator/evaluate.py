@@ -23,9 +23,7 @@ def evaluate(
     """Tell severe nights from the rest in PSG-Audio, by snore timing, in five folds by night."""
     nights = psg_audio_nights(dataset("psg-audio"))
     sparse = int(np.isnan(nights.rows).all(axis=1).sum())
-    print(
-        f"{nights.labels.size} nights, {nights.labels.sum()} severe; {sparse} have too few snores for features."
-    )
+    print(f"{nights.labels.size} nights, {nights.labels.sum()} severe, {sparse} with too few snores.")
     print("The snores were scored from nasal pressure, so this says nothing of a microphone.")
     for each in [method] if method else get_args(Method):
         require_libraries(each)

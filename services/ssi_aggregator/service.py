@@ -37,7 +37,7 @@ _BREAK_S = 0.2
 
 class SsiOptions(Options, kw_only=True):
     model: Annotated[
-        str, Meta(description="Path to a model.json from `eupnea train ssi-aggregator`; empty for none.")
+        str, Meta(description="Path to the model.json from `eupnea train ssi-aggregator`; empty for none.")
     ] = ""
     age: Annotated[
         Annotated[float, Meta(gt=0, le=120)] | None, Meta(description="Age in years, for that model.")
@@ -91,7 +91,7 @@ class SsiAggregator(Analysis):
                 snores=len(snores),
                 episodes=0,
                 level_db=_mean_level_db(snores),
-                calibrated=message.calibrated,
+                calibrated=message.calibrated and valid_s > 0,
             )
         )
         return [*found, *self._settle(self._next_s)]
@@ -119,7 +119,9 @@ class SsiAggregator(Analysis):
             )
             if category is None:
                 results.append(Notice(text="There were too few snores for your snore-timing model."))
-        figures = replace(self._figures(), features=features, model_category=category)
+        figures = replace(
+            self._figures(), events=self._snores[:_SNORES_LISTED], features=features, model_category=category
+        )
         return [*results, SnoringTotals(t_s=min(duration_s, MAX_NIGHT_S), figures=figures)]
 
     def _hear(self, minute: SoundMinute) -> float:
@@ -163,7 +165,6 @@ class SsiAggregator(Analysis):
             pauses_per_h=per_hour(self._runs.pauses),
             mean_level_db=_mean_level_db(self._snores) if len(self._calibrations) < 2 else None,
             calibrated=self._calibrations == {True},
-            events=self._snores[:_SNORES_LISTED],
         )
 
 

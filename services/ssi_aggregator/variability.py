@@ -28,7 +28,7 @@ def triangle(values: Floats, bin_width: float) -> tuple[float, float]:
 
 
 def spectrum(samples: Floats) -> tuple[Floats, Floats]:
-    """Frequencies in cycles a sample, and power on an arbitrary scale, by Welch's method with Hann windows."""
+    """Frequencies in cycles a sample, and unscaled power, by Welch's method with Hann windows."""
     length = min(samples.size, _SEGMENT)
     segments = np.lib.stride_tricks.sliding_window_view(samples, length)[:: length - length // 2]
     windowed = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length + 1)[:-1]

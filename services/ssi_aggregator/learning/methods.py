@@ -2,7 +2,7 @@
 
 Where the publication is silent: the SVM has an RBF kernel and default cost; all three weight the classes
 equally, since a table of nights is rarely balanced; XGBoost's search is scored by balanced accuracy.
-A TabTransformer attends to categories, and every feature here is a number, so each is also cut into five bins.
+A TabTransformer attends to categories, and every feature is a number, so each is also cut into five bins.
 """
 
 from collections.abc import Callable
@@ -119,8 +119,8 @@ def _tabtransformer(rows: Floats, labels: Ints, effort: Effort) -> Fitted:
     keras.utils.set_random_seed(effort.seed)
     columns, bins = rows.shape[1], len(_BIN_EDGES) + 1
     numbers = keras.Input((columns,))
-    first_tokens = bins * np.arange(columns, dtype="int32")
-    tokens = ops.add(sum(ops.cast(numbers > edge, "int32") for edge in _BIN_EDGES), first_tokens)
+    first_tokens = bins * np.arange(columns, dtype="float32")
+    tokens = sum(ops.cast(numbers > edge, "float32") for edge in _BIN_EDGES) + first_tokens
     x = layers.Embedding(columns * bins, 32)(tokens)
     for _ in range(6):
         x = layers.LayerNormalization()(x + layers.MultiHeadAttention(8, 32 // 8, dropout=0.1)(x, x))

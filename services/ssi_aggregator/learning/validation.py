@@ -27,7 +27,7 @@ class Nights:
 
 @dataclass(frozen=True)
 class Validation:
-    """Out-of-fold results. An importance is what the true class's score loses when the feature is shuffled."""
+    """Out-of-fold results. An importance is what the true class's score loses when a feature is shuffled."""
 
     accuracy: float
     balanced_accuracy: float

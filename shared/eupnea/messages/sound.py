@@ -115,7 +115,7 @@ class Snoring(Struct, kw_only=True, frozen=True):
 
 
 class SnoringTotals(Message, kw_only=True):
-    """The night's snoring figures: provisional (with no features) while it runs, final at its end."""
+    """The night's snoring figures: provisional (no events or features) while it runs, final at its end."""
 
     kind = "snoring-totals"
     max_bytes = 8 * 1024 * 1024
