@@ -108,11 +108,12 @@ def _screening(
 ) -> Screening:
     by_oxygen = by_heart = None
     if oximetry:
-        per_h = apnea_minutes_per_h([minute.oximetry for minute in minutes])
+        detailed_s = oximetry.valid_s - oximetry.coarse_s
+        per_h = apnea_minutes_per_h([minute.oximetry for minute in minutes], detailed_s)
         if (ahi := oximetry_ahi(per_h, oximetry.odi3, calibration)) is not None:
-            by_oxygen = Estimate(ahi, oximetry.valid_s - oximetry.coarse_s)
+            by_oxygen = Estimate(ahi, detailed_s)
     if heart:
-        per_h = apnea_minutes_per_h([minute.heart for minute in minutes])
+        per_h = apnea_minutes_per_h([minute.heart for minute in minutes], heart.valid_s)
         if (ahi := heart_ahi(per_h, heart.ahi_estimate, calibration)) is not None:
             by_heart = Estimate(ahi, heart.valid_s)
     return screen(by_oxygen, by_heart, usable_s, calibration)

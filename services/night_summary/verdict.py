@@ -9,8 +9,6 @@ from night_summary.calibration import FULL_NIGHT_H, Calibration
 
 #: A sensor with less valid signal than this has no say.
 ENOUGH_S = 3600.0
-#: Fewer judged minutes than this give no rate.
-ENOUGH_MINUTES = 30
 #: No sleeper has more events an hour, since each lasts 10 s and ends in a few breaths.
 HIGHEST_AHI = 150.0
 #: Estimates this far apart as square roots (4 and 16, 9 and 25) are not telling the same story.
@@ -29,10 +27,13 @@ def category_of(ahi: float) -> Category:
     return "normal" if ahi < 5 else "mild" if ahi < 15 else "moderate" if ahi < 30 else "severe"
 
 
-def apnea_minutes_per_h(probabilities: Sequence[float | None]) -> float | None:
+def apnea_minutes_per_h(probabilities: Sequence[float | None], valid_s: float) -> float | None:
     """The expected number in an hour of judged minutes, which is steadier than a count of those over 0.5."""
     judged = [probability for probability in probabilities if probability is not None]
-    return 60 * math.fsum(judged) / len(judged) if len(judged) >= ENOUGH_MINUTES else None
+    # The few minutes that a broken signal spared would not speak for the night.
+    if 60 * len(judged) < max(valid_s, ENOUGH_S) / 2:
+        return None
+    return 60 * math.fsum(judged) / len(judged)
 
 
 def oximetry_ahi(minutes_per_h: float | None, odi3: float | None, calibration: Calibration) -> float | None:

@@ -11,7 +11,7 @@ from eupnea.messages import Desaturation, Message, Notice, OximetryMinute, Oxime
 from eupnea.service import Analysis, Options
 from spo2_apnea.artefacts import lasting_level
 from spo2_apnea.grid import SecondGrid, Signal
-from spo2_apnea.scorers import load_scorer
+from spo2_apnea.scorers import DEFAULT, load_scorer
 from spo2_apnea.tally import Tally, number
 from spo2_apnea.trace import HISTORY_S, LONGEST_PERIOD_S, LOOKAHEAD_S, Trace
 
@@ -26,7 +26,7 @@ class Spo2ApneaOptions(Options, kw_only=True, frozen=True):
             description="What scores each minute: context (the default), rule, the published cnn, mlp, "
             "logistic, forest, lssvm-linear, lssvm-rbf, knn or lda, or the path of a .tflite or .skops file."
         ),
-    ] = "context"
+    ] = DEFAULT
 
 
 class Spo2Apnea(Analysis):

@@ -1,0 +1,1 @@
+"""Fitting the verdict. Nothing here is imported while a night is analysed."""

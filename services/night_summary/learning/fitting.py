@@ -1,0 +1,116 @@
+"""Fitting a calibration to scored nights and out-of-fold predictions."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+from msgspec.structs import replace
+from scipy.optimize import least_squares, minimize
+from scipy.special import expit
+
+from night_summary.calibration import FULL_NIGHT_H, Calibration, Curve, Fusion, log_odds
+from night_summary.learning.cases import Case, Sensed
+from night_summary.learning.scored import ScoredNight
+from night_summary.verdict import heart_ahi, oximetry_ahi
+
+#: The share of nights that the range is meant to hold.
+COVERAGE = 0.8
+#: Not fitted: HuGCDN would trust the minute model that was trained on it, and it has no mild night.
+ODI_WEIGHT = 0.5
+
+
+def fit(cases: list[Case], scored: list[ScoredNight]) -> Calibration:
+    from_minutes = _fit_curve([(night.source, night.minutes_per_h, night.ahi) for night in scored])
+    # UCDDB's one night with oximetry is kept as a check.
+    hugcdn = [(case, case.oximetry) for case in cases if case.source == "hugcdn" and case.oximetry]
+    from_odi = _fit_curve(
+        [(night.source, night.desaturations_per_h, night.ahi) for night in scored]
+        + [(case.source, sensed.index, case.reference_ahi(from_minutes)) for case, sensed in hugcdn]
+    )
+    draft = Calibration(
+        fusion=_fit_fusion([case for case, _ in hugcdn]),
+        from_minutes=from_minutes,
+        from_odi=from_odi,
+        odi_weight=ODI_WEIGHT,
+        heart_weight=0.0,
+        oximetry_margin=0.0,
+        heart_margin=0.0,
+        short_night_margin=_short_night_margin(cases, from_minutes),
+    )
+
+    def errors(estimates: Iterable[tuple[Case, float | None]]) -> list[float]:
+        return [_error(ahi, case.reference_ahi(from_minutes)) for case, ahi in estimates if ahi is not None]
+
+    # HuGCDN's reference comes from its minutes, so it hides the error between minutes and a lab's AHI.
+    hidden = _margin([_error(from_minutes(night.minutes_per_h), night.ahi) for night in scored])
+    by_oximetry = errors((case, oximetry_ahi(_per_h(sensed), sensed.index, draft)) for case, sensed in hugcdn)
+    oximetry_margin = math.hypot(_margin(by_oximetry), hidden)
+    heart_margin = _margin(
+        errors(
+            (case, heart_ahi(_per_h(case.heart), case.heart.index, draft))
+            for case in cases
+            if case.heart and case.ahi is not None
+        )
+    )
+    return replace(
+        draft,
+        heart_weight=round(oximetry_margin**2 / (oximetry_margin**2 + heart_margin**2), 3),
+        oximetry_margin=round(oximetry_margin, 3),
+        heart_margin=round(heart_margin, 3),
+    )
+
+
+def _fit_fusion(cases: list[Case]) -> Fusion:
+    rows = np.concatenate(
+        [
+            np.column_stack([case.oximetry.minutes, case.heart.minutes, case.labels])
+            for case in cases
+            if case.oximetry and case.heart and case.labels is not None
+        ]
+    )
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    design, truth = np.column_stack([np.vectorize(log_odds)(rows[:, :2]), np.ones(len(rows))]), rows[:, 2]
+    weights = minimize(
+        lambda weights: np.mean(np.logaddexp(0, design @ weights) - truth * (design @ weights)),
+        np.zeros(3),
+        jac=lambda weights: design.T @ (expit(design @ weights) - truth) / len(truth),
+    ).x
+    return Fusion(*np.round(weights, 3).tolist())
+
+
+def _fit_curve(points: list[tuple[str, float | None, float]]) -> Curve:
+    """Through (source, hourly count, AHI), with every source counting alike however many nights it has."""
+    known = [point for point in points if point[1] is not None]
+    nights = Counter(source for source, _, _ in known)
+    weights, per_h, ahi = np.array([(nights[source] ** -0.5, *rest) for source, *rest in known]).T
+    found = least_squares(
+        lambda c: weights * (np.sqrt(c[0] * per_h + c[1] * per_h**2) - np.sqrt(ahi)),
+        [1.0, 0.001],
+        bounds=(0, np.inf),
+    ).x
+    return Curve(round(float(found[0]), 3), round(float(found[1]), 5))
+
+
+def _short_night_margin(cases: list[Case], from_minutes: Curve) -> float:
+    """From how far one, two or three labelled hours of a UCDDB night stray from the whole of it."""
+    strays = []
+    for labels in (case.labels for case in cases if case.source == "ucddb" and case.labels is not None):
+        whole = from_minutes(60 * float(np.nanmean(labels)))
+        for hours in (1, 2, 3):
+            for start in range(0, len(labels) - 60 * hours, 60):
+                part = from_minutes(60 * float(np.nanmean(labels[start : start + 60 * hours])))
+                strays.append(_error(part, whole) / math.sqrt(1 / hours - 1 / FULL_NIGHT_H))
+    return round(_margin(strays), 3)
+
+
+def _per_h(sensed: Sensed) -> float | None:
+    return None if np.isnan(sensed.minutes).all() else 60 * float(np.nanmean(sensed.minutes))
+
+
+def _error(estimate: float, reference: float) -> float:
+    return abs(math.sqrt(estimate) - math.sqrt(reference))
+
+
+def _margin(errors: list[float]) -> float:
+    return float(np.quantile(errors, COVERAGE))

@@ -1,0 +1,30 @@
+"""`eupnea train night-summary`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from night_summary.learning.cases import HEART_FOLDER, OXIMETRY_FOLDER, load_cases
+from night_summary.learning.fitting import fit
+from night_summary.learning.scored import scored_nights
+
+OximetryFolder = Annotated[Path, typer.Option(help="spo2-apnea's out-of-fold predictions.")]
+HeartFolder = Annotated[Path, typer.Option(help="ecg-lenet's out-of-fold predictions.")]
+
+
+def train(
+    oximetry: OximetryFolder = OXIMETRY_FOLDER,
+    heart: HeartFolder = HEART_FOLDER,
+    out: Annotated[Path, typer.Option(help="The folder for calibration.json.")] = Path(
+        "build/models/night-summary"
+    ),
+) -> None:
+    """Fit the fusion of minutes, the AHI estimate and its range."""
+    scored = scored_nights()
+    calibration = fit(load_cases(oximetry, heart, scored), scored)
+    out.mkdir(parents=True, exist_ok=True)
+    path = out / "calibration.json"
+    path.write_bytes(msgspec.json.format(msgspec.json.encode(calibration)) + b"\n")
+    print(f'To use it, set model = "{path.resolve()}" under [services.night-summary]')
