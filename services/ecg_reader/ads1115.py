@@ -7,6 +7,7 @@ much over a millisecond old, and is read by the clock. The AD8232 passes little 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import cycle
 
 import numpy as np
 
@@ -87,7 +88,7 @@ def _follow(chip: Ads1115, trace: Trace, lead_off_pins: bool, clock: Clock) -> I
     watch = SignalWatch(clock, PATIENCE_S, _LEAD_OFF)
     latest_s = -math.inf
     pin_high = {1: False, 2: False}
-    pin = 1
+    pins = cycle(pin_high)
     while not clock.stopped:
         times, volts = _sample_a_second(chip, clock)
         running = True
@@ -97,10 +98,9 @@ def _follow(chip: Ads1115, trace: Trace, lead_off_pins: bool, clock: Clock) -> I
             if not running:
                 chip.select(0)
             elif lead_off_pins:
-                # One pin a second, which fits between two samples.
-                running, pin = False, 3 - pin
+                # The pins take turns, since looking at one takes most of the time between two samples.
+                pin = next(pins)
                 pin_high[pin] = chip.is_high(pin)
-                running = True
         good = running and not any(pin_high.values()) and _is_alive(volts)
         yield from watch.update(good)
         if not good:

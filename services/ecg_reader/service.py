@@ -9,7 +9,7 @@ from eupnea.clock import Clock
 from eupnea.messages import Ecg, RrIntervals
 from eupnea.sensing.bluetooth import Bluetooth
 from eupnea.sensing.reader import Reader, Session
-from eupnea.service import Options
+from eupnea.service import Kinds, Options
 
 _ABOUT = {
     "strap": "Bluetooth heart-rate strap (RR intervals)",
@@ -46,6 +46,10 @@ class EcgReader(Reader):
         super().__init__(options)
         self.about = _ABOUT[options.device]
         self._bluetooth = Bluetooth(options.address)
+
+    @classmethod
+    def outputs_for(cls, options: EcgOptions) -> Kinds:
+        return (RrIntervals,) if options.device == "strap" else (Ecg,)
 
     def session(self, clock: Clock) -> Session:
         options = self.options

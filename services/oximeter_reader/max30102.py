@@ -29,10 +29,6 @@ _SAMPLE_BYTES = 6
 _SAMPLES_A_READ = 5
 
 
-class ChipRestartedError(OSError):
-    """A brown-out has wiped the settings."""
-
-
 class Batch(NamedTuple):
     """Counts of (red, infrared), a row a sample; NaN where daylight swamped them."""
 
@@ -78,7 +74,7 @@ class Max30102:
         # One burst takes the flags, the pointers and the overflow count, which reading a sample would clear.
         status, _, _, _, written, lost, read = self._read(_STATUS, 7)
         if status & _POWERED_UP:
-            raise ChipRestartedError
+            raise UnavailableError("the MAX30102 loses power; check its 3.3 V wire and the supply")
         waiting = (written - read) % _DEPTH
         # Equal pointers mean empty or full. Only a full FIFO has lost samples or was almost full on the way.
         full = not waiting and bool(lost & 0x1F or status & _ALMOST_FULL)

@@ -10,13 +10,15 @@ NAME = "bedside-file"
 
 
 def plug_in(samples, folder, monkeypatch):
-    """Make it the only ALSA device. `samples` run from -1 to 1."""
+    """Make it the only ALSA device. `samples` run from -1 to 1; returns them as the 16 bits played."""
     needs.module("pyaudio")
     sound, config = folder / "sound.raw", folder / "asound.conf"
-    np.rint(np.clip(samples * 32768, -32768, 32767)).astype("<i2").tofile(sound)
+    played = np.rint(np.clip(samples * 32768, -32768, 32767)).astype("<i2")
+    played.tofile(sound)
     config.write_text(
         f'pcm.{NAME} {{ type file slave.pcm {{ type null }} file "/dev/null" infile "{sound}" format raw }}\n'
         # PortAudio 19.6 aborts when every device that it tries opens, as never happens on a real machine.
         'pcm.absent { type plug slave.pcm "nothing" }\n'
     )
     monkeypatch.setenv("ALSA_CONFIG_PATH", str(config))
+    return played
