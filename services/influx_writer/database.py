@@ -62,7 +62,7 @@ class Database:
         """The series that one InfluxQL statement returns, with times in milliseconds."""
         answer = self._post("/query", [("q", statement), ("epoch", "ms")])
         try:
-            result = next(iter(json.loads(answer).get("results", [])), {})
+            result: dict[str, Any] = next(iter(json.loads(answer).get("results", [])), {})
         except ValueError:
             raise UnavailableError(f"what answers at {self.url} is not InfluxDB") from None
         if "error" in result:

@@ -71,8 +71,9 @@ def init(
         target = "this machine's secrets folder" if docker else shlex.quote(str(folder.path))
         print(f"Copy these from the secrets folder of {settings.mqtt.host} to {target}, with `scp -p`:")
         print(" ", *missing)
-        raise typer.Exit(1 if docker else 0)
-    if not docker:
+        if docker:
+            raise typer.Exit(1)  # compose cannot start without them
+    elif not docker:
         print("Next: name your devices in the settings, then `eupnea doctor` and `eupnea run`.")
 
 

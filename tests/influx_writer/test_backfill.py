@@ -1,0 +1,47 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.support.influx import Influx
+from tests.support.servers import eupnea
+
+VERDICT = "SELECT * FROM summary WHERE role = 'final'"
+
+
+@pytest.fixture
+def influx(tmp_path):
+    with Influx(tmp_path) as influx:
+        Path("secrets").mkdir()
+        Path("secrets/influxdb-influx-writer").write_text(influx.passwords["influx-writer"])
+        settings = f'data_dir = "data"\n[services.influx-writer]\nenabled = true\nurl = "{influx.url}"\n'
+        Path("eupnea.toml").write_text(settings)
+        yield influx
+
+
+def test_a_real_night_from_its_file_its_journal_and_its_summary(influx, data):
+    shutil.copy(data / "devices" / "wellue-o2ring" / "O2Ring _20250306222056.csv", "ring.csv")
+    eupnea("backfill", "ring.csv", check=True)
+    points = influx.points()
+    (summary_file,) = Path("data").rglob("summary.json")
+    summary = json.loads(summary_file.read_text())
+    (verdict,) = influx.rows(VERDICT)
+    assert verdict["ahi_estimate"] == summary["screening"]["ahi_estimate"]
+    assert sum(point["measurement"] == "spo2" for point in points) == summary["oximetry"]["valid_s"]
+
+    influx.empty()
+    eupnea("backfill", "last", check=True)
+    assert influx.points() == points
+
+    for path in summary_file.parent.glob("journal*"):
+        path.unlink()
+    assert "keeps what it has" in eupnea("backfill", "--all", check=True).stdout
+    influx.empty()
+    assert "only its summary" in eupnea("backfill", "--all", check=True).stdout
+    assert influx.rows(VERDICT) == [verdict]
+
+    influx.stop()
+    result = eupnea("backfill", "--all")
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert influx.url in result.stderr

@@ -1,0 +1,68 @@
+"""The shipped dashboards' queries, run as Grafana would run them."""
+
+import json
+from dataclasses import dataclass
+
+from tests.support.influx import Influx
+from tests.support.stack import ROOT
+
+
+def load(name):
+    return json.loads((ROOT / "grafana" / "dashboards" / f"{name}.json").read_text())
+
+
+def queries(name):
+    """Each panel's, annotation's and variable's queries, by title."""
+    board = load(name)
+    found = [(p["title"], [t["query"] for t in p["targets"]]) for p in board["panels"] if p["type"] != "row"]
+    found += [(f"annotation {a['name']}", [a["target"]["query"]]) for a in board["annotations"]["list"]]
+    found += [(v["label"], [v["query"]]) for v in board["templating"]["list"] if v["type"] == "query"]
+    assert len(dict(found)) == len(found)
+    return dict(found)
+
+
+@dataclass
+class View:
+    """A dashboard with its selectors and time range set, on Grafana's own account."""
+
+    influx: Influx
+    name: str
+    from_s: float
+    to_s: float
+    bed: str = "bedroom"
+    origin: str = "recorded"
+
+    def rows(self, title):
+        """For each of a panel's queries, its rows."""
+        from_ms, to_ms = round(self.from_s * 1000), round(self.to_s * 1000)
+        variables = {
+            "$timeFilter": f"time >= {from_ms}ms and time <= {to_ms}ms",
+            "$__interval": "1m",
+            "${__from}": str(from_ms),
+            "${__to}": str(to_ms),
+            "$bed": self.bed,
+            "$origin": self.origin,
+        }
+        answers = []
+        for query in queries(self.name)[title]:
+            for variable, value in variables.items():
+                query = query.replace(variable, value)
+            answers.append(self.influx.rows(query, user="grafana"))
+        return answers
+
+    def value(self, title):
+        """What a single-figure panel shows; None is its "no data"."""
+        (rows,) = self.rows(title)
+        return rows[-1].get("value") if rows else None
+
+    def column(self, title, name):
+        (rows,) = self.rows(title)
+        return [row.get(name) for row in rows]
+
+    def lines(self, title):
+        """A chart's series by name, as {UTC seconds: value}. What is not there is a gap."""
+        lines = {}
+        for row in (row for rows in self.rows(title) for row in rows):
+            for name in row.keys() - {"measurement", "time", "producer"}:
+                lines.setdefault(row.get("producer", name), {})[row["time"] / 1000] = row[name]
+        return lines
