@@ -1,0 +1,112 @@
+"""`eupnea evaluate ecg-lenet`: the final figures, through the service's own code."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from ecg_lenet.beats import Floats
+from ecg_lenet.learning.baselines import baseline_predictions
+from ecg_lenet.learning.nights import Night, apnea_ecg_nights, read_ecg
+from ecg_lenet.learning.scoring import HEADER, ahi_errors, analyse, beats_of, pooled, probabilities, table_row
+from ecg_lenet.scorers import load_scorer, model_path
+from eupnea.learning.datasets import dataset
+from eupnea.messages import HeartTotals
+
+BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+MATCH_S = 0.1
+RESAMPLES = 1000
+
+
+def evaluate(
+    model: Annotated[str, typer.Option(help='"default", "published" or a .tflite file.')] = "default",
+    baselines: Annotated[
+        bool, typer.Option(help="Add the published LeNet, and fit the SVM, k-NN, logistic and MLP baselines.")
+    ] = False,
+    data: Annotated[Path | None, typer.Option(help="The folder that holds apnea-ecg/ and mitdb/.")] = None,
+) -> None:
+    """Score a heart model on Apnea-ECG's test nights, and the beat detector on MIT-BIH."""
+    scorer = load_scorer(model_path(model))
+    nights = apnea_ecg_nights(data, test=True, waveforms=scorer.needs_ecg)
+    training = apnea_ecg_nights(data, test=False, waveforms=scorer.needs_ecg)
+    results = {night.name: analyse(night, model) for night in nights}
+    predicted = {night.name: probabilities(night, results[night.name]) for night in nights}
+    estimates = {
+        name: result.figures.ahi_estimate
+        for name, found in results.items()
+        for result in found
+        if isinstance(result, HeartTotals)
+    }
+    seen = {night.person for night in training}
+    unshared = [night for night in nights if night.person not in seen]
+    groups = {"All test nights": nights, f"The {len(unshared)} nights of people not in training": unshared}
+    groups = {title: group for title, group in groups.items() if group}
+
+    print(f"{scorer.about}\n\n{HEADER}")
+    for title, group in groups.items():
+        print(table_row(title, pooled(group, predicted)), flush=True)
+    if baselines:
+        lenet = {night.name: probabilities(night, analyse(night, "published")) for night in nights}
+        print(table_row("Published LeNet, intervals only", pooled(nights, lenet)), flush=True)
+        for name, scores in baseline_predictions(training, nights):
+            print(table_row(name, pooled(nights, scores)), flush=True)
+    unscored = sum(int(np.isnan(values).sum()) for values in predicted.values())
+    print(f'\n{unscored} unscored minutes count as "no apnea".')
+    for title, group in groups.items():
+        print(f"\n{title}. 95 % intervals, resampling nights: {_intervals(group, predicted)}.")
+        pairs = [(n.ahi, estimate) for n in group if (estimate := estimates[n.name]) is not None]
+        if pairs:
+            print(f"AHI: {ahi_errors(*zip(*pairs, strict=True))}.")
+    _print_nights(nights, predicted, estimates)
+    _print_beats(dataset("mitdb", data))
+    if not baselines:
+        print("\n--baselines adds the published LeNet and the SVM, k-NN, logistic and MLP baselines.")
+
+
+def match_beats(found_s: Floats, reference_s: Floats) -> int:
+    """How many reference beats have a found beat of their own within 0.1 s."""
+    if not found_s.size:
+        return 0
+    nearest = np.searchsorted((found_s[1:] + found_s[:-1]) / 2, reference_s)
+    return np.unique(nearest[np.abs(found_s[nearest] - reference_s) <= MATCH_S]).size
+
+
+def beat_counts(record: Path) -> tuple[int, int, int]:
+    """Matched, found and reference beats in the first lead of an annotated record."""
+    import wfdb
+
+    ecg = read_ecg(record)
+    marks = wfdb.rdann(str(record), "atr")
+    reference_s = marks.sample[np.isin(marks.symbol, BEAT_SYMBOLS)] / ecg.rate_hz
+    found_s = beats_of(ecg).times_s
+    return match_beats(found_s, reference_s), found_s.size, reference_s.size
+
+
+def _intervals(nights: Sequence[Night], predicted: dict[str, Floats]) -> str:
+    draws = np.random.default_rng(0).integers(len(nights), size=(RESAMPLES, len(nights)))
+    scores = [pooled([nights[index] for index in draw], predicted) for draw in draws]
+    low, high = np.nanpercentile([(100 * s.accuracy, s.auc) for s in scores], [2.5, 97.5], axis=0)
+    return f"accuracy {low[0]:.1f} to {high[0]:.1f} %, AUC {low[1]:.3f} to {high[1]:.3f}"
+
+
+def _print_nights(
+    nights: Sequence[Night], predicted: dict[str, Floats], estimates: dict[str, float | None]
+) -> None:
+    print("\n| Night | Accuracy % | AHI | Estimate |\n|---|---|---|---|")
+    for night in nights:
+        estimate = "none" if estimates[night.name] is None else estimates[night.name]
+        print(
+            f"| {night.name} | {100 * pooled([night], predicted).accuracy:.1f} | {night.ahi} | {estimate} |"
+        )
+
+
+def _print_beats(folder: Path) -> None:
+    counts = {path.stem: beat_counts(path.with_suffix("")) for path in sorted(folder.glob("*.atr"))}
+    if counts:
+        counts["All"] = tuple(map(sum, zip(*counts.values(), strict=True)))
+    print("\n| MIT-BIH record | Beats | Missed | False | F1 |\n|---|---|---|---|---|")
+    for name, (matched, found, reference) in counts.items():
+        f1 = 2 * matched / (found + reference)
+        print(f"| {name} | {reference:,} | {reference - matched} | {found - matched} | {f1:.3f} |")
