@@ -9,12 +9,12 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
-from functools import reduce
 from multiprocessing import get_context
 from pathlib import Path
 
 from eupnea.api import analyze
 from eupnea.errors import InputError, UnavailableError
+from eupnea.messages import Summary
 from eupnea.readers.align import LONGEST_BREAK_S, clock_of, extent
 from eupnea.readers.file import display_name
 from eupnea.readers.night import read_sources
@@ -102,7 +102,7 @@ def night_row(night: Night, options: ReadOptions, settings: Settings) -> Row:
     low, high = summary.screening.ahi_range or (None, None)
     return {
         "night": night.name,
-        **{name: reduce(_field, path.split("."), summary) for name, path in _FIGURES.items()},
+        **{name: _figure(summary, path) for name, path in _FIGURES.items()},
         "ahi_low": low,
         "ahi_high": high,
         "basis": "+".join(summary.screening.basis),
@@ -198,8 +198,12 @@ def _utc_span(night: Night, options: ReadOptions) -> tuple[float, float] | None:
     return (min(times_s), max(times_s)) if times_s else None
 
 
-def _field(value: object, name: str) -> object:
-    return None if value is None else getattr(value, name)
+def _figure(summary: Summary, path: str) -> object:
+    """None if the sensor is absent."""
+    value: object = summary
+    for name in path.split("."):
+        value = None if value is None else getattr(value, name)
+    return value
 
 
 def _failed(night: Night, reason: str) -> Row:

@@ -59,7 +59,7 @@ def load_recording(files: Sequence[Path], reading: ReadOptions, settings: Settin
 
 @contextmanager
 def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
-    """A function that moves a bar on stderr to a point. The bar vanishes at the end, and is only for terminals."""
+    """A function that moves a bar to a point. It is drawn on stderr, if that is a terminal."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return

@@ -14,7 +14,7 @@ from eupnea.readers.file import File
 from eupnea.readers.source import NoSignalError, Source, Track, check_duration
 
 if TYPE_CHECKING:
-    from av import AudioFrame
+    from av import AudioFrame, AudioStream, Packet
     from av.container import InputContainer
 
 Samples = NDArray[np.float32]
@@ -33,10 +33,12 @@ def read_audio(file: File, container: str) -> Source:
         first = next(_decoded(opened), None)
     if first is None:
         raise NoSignalError(f"{file.name}: holds no sound that can be decoded")
+    if not stated_s or not states_length(file, container):
+        with _opened(file, container) as opened:
+            stated_s = _counted_s(opened)
     check_duration(file.name, stated_s)
     if first[1] < LOWEST_RATE_HZ:
         raise InputError(f"{file.name}: sampled at {first[1]} Hz, which is too slow to be sound")
-    exact = states_length(file, container)
 
     def blocks() -> Iterator[Message]:
         heard_s = end_s = 0.0
@@ -47,7 +49,7 @@ def read_audio(file: File, container: str) -> Source:
                 check_duration(file.name, end_s)
                 yield Audio(t_s=t_s, pcm=samples.astype("<f4", copy=False).tobytes())
         track.end_s = end_s
-        if ends_early(file, container) or (exact and end_s < stated_s - 0.5):
+        if ends_early(file, container) or end_s < stated_s - 0.5:
             text = f"{file.name} is cut short; the {end_s / 60:.1f} min that it holds were read."
             yield Notice(t_s=end_s, text=text)
         if heard_s < end_s - SMALLEST_GAP_S:
@@ -80,14 +82,25 @@ def _opened(file: File, container: str) -> Iterator["InputContainer"]:
             yield opened
 
 
-def _frames(opened: "InputContainer") -> Iterator["AudioFrame"]:
-    """Every frame that decodes, up to the point at which the container itself stops making sense."""
+def _packets(opened: "InputContainer") -> Iterator["Packet[AudioStream]"]:
+    """The sound's packets, up to the point at which the container itself stops making sense."""
     import av
 
     with suppress(av.FFmpegError, IndexError):
-        for packet in opened.demux(opened.streams.audio[0]):
-            with suppress(av.FFmpegError):
-                yield from packet.decode()
+        yield from opened.demux(opened.streams.audio[0])
+
+
+def _counted_s(opened: "InputContainer") -> float:
+    ticks = sum(packet.duration or 0 for packet in _packets(opened))
+    return float(ticks * (opened.streams.audio[0].time_base or 0))
+
+
+def _frames(opened: "InputContainer") -> Iterator["AudioFrame"]:
+    import av
+
+    for packet in _packets(opened):
+        with suppress(av.FFmpegError):
+            yield from packet.decode()
 
 
 def _decoded(opened: "InputContainer") -> Iterator[tuple[float, int, Samples]]:
@@ -118,15 +131,18 @@ def _decoded(opened: "InputContainer") -> Iterator[tuple[float, int, Samples]]:
 def _mono(frame: "AudioFrame") -> Samples:
     stored = frame.to_ndarray()
     channels = stored if frame.format.is_planar else stored.reshape(frame.samples, -1).T
-    mono = channels[0].astype(np.float32)
+    mono: Samples = channels[0].astype(np.float32)
     with np.errstate(all="ignore"):
         for channel in channels[1:]:
             mono += channel
         mono /= len(channels)
     if stored.dtype.kind == "f":
-        return np.nan_to_num(mono, copy=False).clip(-1e5, 1e5)
-    full_scale = 2 ** (8 * stored.itemsize - 1)
-    return (mono - full_scale if stored.dtype.kind == "u" else mono) / np.float32(full_scale)
+        mono = np.nan_to_num(mono, copy=False).clip(-1e5, 1e5)
+    else:
+        full_scale = 2 ** (8 * stored.itemsize - 1)
+        mono -= full_scale if stored.dtype.kind == "u" else 0
+        mono /= full_scale
+    return mono
 
 
 def _resampled(pieces: Iterator[tuple[float, int, Samples]]) -> Iterator[tuple[float, Samples]]:

@@ -16,7 +16,7 @@ _MAGIC = {
 
 
 def container_of(file: File) -> str | None:
-    """FFmpeg's name for a sound file's container. Left to guess, it would also follow playlists to the network."""
+    """FFmpeg's name for a sound file's container. Left to guess, it would also follow playlists."""
     head = _after_tag(file)
     tagged = _tag_bytes(file.head) > 0
     if head[:4] in (b"RIFF", b"RIFX", b"RF64") and head[8:12] == b"WAVE":

@@ -162,7 +162,7 @@ def _onsets_s(records: _Records, at: int, samples: int, count: int) -> Floats:
 
 
 def _clock(head: bytes, onset_s: float) -> datetime | time | None:
-    """The time of the first record. An anonymised file keeps its time of day, under the date 1 January 1985."""
+    """The time of the first record. An anonymised file keeps the time of day, dated 1 January 1985."""
     numbers = [int(part) for part in re.findall(rb"\d+", head[168:176] + b" " + head[176:184])]
     if len(numbers) != 6:
         return None

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -97,7 +97,7 @@ def read_sources(paths: Paths, options: ReadOptions) -> tuple[list[Source], list
 
 
 def _one_heart_signal(parts: list[_Part], warnings: list[str]) -> list[_Part]:
-    """An ECG and a strap's intervals would count each beat twice. The ECG stays unless it is much shorter."""
+    """An ECG with intervals would count each beat twice. The ECG stays unless it is much shorter."""
     ecg_s, rr_s = (
         sum(p.track.usable_s for p in parts if p.track.kind is kind) for kind in (Ecg, RrIntervals)
     )
@@ -113,7 +113,7 @@ def _one_heart_signal(parts: list[_Part], warnings: list[str]) -> list[_Part]:
 
 
 def _share_time(parts: list[_Part], options: ReadOptions, warnings: list[str]) -> None:
-    """Where files hold the same signal at the same time, the fullest is used and the others fill its holes."""
+    """Where files hold the same signal at once, the fullest is used and the others fill its holes."""
     if len(parts) < 2:
         return
     parts = sorted(parts, key=lambda part: (-part.track.usable_s, part.source.name))
@@ -157,10 +157,11 @@ def _doubts(parts: Sequence[_Part]) -> Iterator[str]:
         breaks_s = [later[0] - earlier[1] for earlier, later in pairwise(part.spans)]
         if max(breaks_s, default=0) > LONGEST_BREAK_S:
             yield f"{part.source.name} has a break of {max(breaks_s) / 3600:.0f} h, and may hold two nights."
-        others = [other for other in parts if other.track.kind is not part.track.kind]
-        if part is parts[-1] and others and not any(_overlap_s(part, other) for other in others):
-            if sum(other.track.kind is part.track.kind for other in parts) == 1:
-                yield f"{part.source.name} shares no time with the other files; check their clocks."
+    for one, other in combinations(dict.fromkeys(part.track.kind for part in parts), 2):
+        ones, others = ([part for part in parts if part.track.kind is kind] for kind in (one, other))
+        if not any(_overlap_s(a, b) > 0.01 for a in ones for b in others):
+            names = " and ".join(sorted([ones[0].source.name, others[0].source.name]))
+            yield f"{names} share no time; check their clocks."
 
 
 def _blocks(part: _Part) -> Iterator[Message]:

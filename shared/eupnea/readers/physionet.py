@@ -182,7 +182,7 @@ def _channels_by_library(header: _Header, name: str) -> Iterator[Channel]:
 
 
 def _beats(file: File, rate_hz: float) -> Track:
-    """Beats of every type from an annotation file, whose words hold a 6-bit code and a 10-bit step in time."""
+    """Beats of every type. Each word of an annotation file holds a 6-bit code and a 10-bit step in time."""
     content = file.read(MAX_SMALL_BYTES)
     if own_rate := re.search(rb"## time resolution: ([1-9]\d{0,5}(\.\d+)?)", content[:200]):
         rate_hz = float(own_rate[1])

@@ -10,8 +10,8 @@ from eupnea.errors import InputError
 from eupnea.messages import MAX_NIGHT_S
 from eupnea.readers.source import CLOCK_YEARS, check_duration
 from eupnea.readers.tables.names import TIME_UNITS_S
-from eupnea.readers.tables.stamps import DAY_S, SERIAL_1970
-from eupnea.readers.tracks import Floats, cut_at
+from eupnea.readers.tables.stamps import DAY_S, SERIAL_1970, parse_day
+from eupnea.readers.tracks import Floats
 from eupnea.readers.zones import clock_change_s
 
 HOUR_S = 3600.0
@@ -31,9 +31,13 @@ class Times:
     elapsed_s: Floats | None = None
 
     @property
+    def written_s(self) -> Floats:
+        """The clock's times if there are any, and otherwise the elapsed ones."""
+        return next(part for part in (self.wall_s, self.elapsed_s) if part is not None)
+
+    @property
     def known(self) -> NDArray[np.bool_]:
-        parts = [part for part in (self.wall_s, self.elapsed_s) if part is not None]
-        return ~np.isnan(parts[0]) & ~np.isnan(parts[-1])
+        return ~np.isnan(self.written_s)
 
 
 @dataclass(kw_only=True)
@@ -54,9 +58,12 @@ def numeric_times(values: Floats, unit: str, days: Floats | None, slow: bool) ->
     known = values[~np.isnan(values)]
     if not len(known):
         return Times(elapsed_s=values)
-    middle, step = np.median(known), np.ptp(known) / len(known)
+    steps = np.diff(np.unique(known[:1000]))
+    middle, step = float(np.median(known)), np.median(steps) if len(steps) else 0
     if unit in TIME_UNITS_S:
         scales = [TIME_UNITS_S[unit]]
+    elif _are_clock_digits(known):
+        return _from_clock_digits(values, days)
     elif slow and 0 < step < 0.001 and (known.max() < 2 or 20_000 < middle < 80_000):
         whole_days = -SERIAL_1970 if middle > 2 else 0 if days is None else days
         return Times(wall_s=np.round((values + whole_days) * DAY_S, 2), dated=middle > 2 or days is not None)
@@ -71,18 +78,19 @@ def numeric_times(values: Floats, unit: str, days: Floats | None, slow: bool) ->
 def build_axis(name: str, times: Times, lines: NDArray[np.intp], values: Floats, zone: tzinfo | None) -> Axis:
     """Put the rows that have a time in order. `values` tells a row written twice from one that conflicts."""
     rows = np.flatnonzero(times.known)
-    written = times.elapsed_s if times.wall_s is None else times.wall_s
-    assert written is not None
-    steps = np.diff(written[rows])
+    steps = np.diff(times.written_s[rows])
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0) * 10:
         rows = rows[::-1]
-    axis = Axis(rows=rows, times_s=written[rows])
+    axis = Axis(rows=rows, times_s=times.written_s[rows])
     if times.wall_s is not None:
         _follow_clock(name, axis, times, zone)
         if times.elapsed_s is not None:
             _refine(axis, times.elapsed_s[rows])
     _put_in_order(name, axis, lines, values)
-    check_duration(name, float(axis.times_s[-1] - axis.times_s[0]))
+    span_s = float(axis.times_s[-1] - axis.times_s[0])
+    if span_s > MAX_NIGHT_S:
+        leap = int(np.diff(axis.times_s).argmax())
+        check_duration(f"{name}, whose longest step is from line {lines[axis.rows[leap]]}", span_s)
     return axis
 
 
@@ -101,6 +109,22 @@ def spread_repeats(times_s: Floats) -> Floats:
     room_s = np.minimum(np.diff(times_s[firsts], append=np.inf), tick_s)
     spread: Floats = times_s + place * (room_s / np.maximum(counts, usual))[group]
     return spread
+
+
+def _are_clock_digits(known: Floats) -> bool:
+    """Whether numbers are times like 222056 or 20250306222056, which skip 60 to 99 each minute."""
+    plain = known.min() >= 0 and (known.max() < 240_000 or 1.9e13 < known.min() <= known.max() < 2.1e13)
+    seconds = known % 100
+    return bool(plain and np.ptp(known) > 200 and seconds.max() < 60 and len(np.unique(seconds)) >= 10)
+
+
+def _from_clock_digits(values: Floats, days: Floats | None) -> Times:
+    dates, digits = np.divmod(values, 1e6)
+    if np.nanmax(dates):
+        distinct, which = np.unique(np.nan_to_num(dates), return_inverse=True)
+        days = np.array([parse_day(f"{date:.0f}", "ymd") for date in distinct])[which]
+    seconds = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
+    return Times(wall_s=seconds if days is None else seconds + days * DAY_S, dated=days is not None)
 
 
 def _follow_clock(name: str, axis: Axis, times: Times, zone: tzinfo | None) -> None:
@@ -164,7 +188,7 @@ def _part_doubled_hour(wall_s: Floats) -> Floats:
         return wall_s
     later = wall_s >= (hour + 1) * HOUR_S
     later[again] = True
-    return wall_s + later * HOUR_S
+    return np.where(later, wall_s + HOUR_S, wall_s)
 
 
 def _refine(axis: Axis, elapsed_s: Floats) -> None:
@@ -183,26 +207,28 @@ def _refine(axis: Axis, elapsed_s: Floats) -> None:
 
 def _put_in_order(name: str, axis: Axis, lines: NDArray[np.intp], values: Floats) -> None:
     late_s = np.maximum.accumulate(axis.times_s) - axis.times_s
+    if late_s[-1] and np.isnan(values[axis.rows[-1]]):
+        # The file ends in the middle of its last time.
+        axis.rows, axis.times_s, late_s = axis.rows[:-1], axis.times_s[:-1], late_s[:-1]
     if not late_s.any():
         return
     order = np.argsort(axis.times_s, kind="stable")
-    times_s, shown = axis.times_s[order], np.nan_to_num(values[axis.rows[order]])
-    twice = (np.diff(times_s) == 0) & (np.diff(shown) == 0) & (np.diff(order) > 1)
-    kept = order[np.insert(~twice, 0, True)]
+    same_time = np.diff(axis.times_s[order]) == 0
+    twice = same_time & (np.diff(np.nan_to_num(values[axis.rows[order]])) == 0) & (np.diff(order) > 1)
     if late_s.max() < 2 and twice.sum() < np.count_nonzero(late_s):
         # A phone stamps packets as they arrive, a little unevenly; the rows themselves are in order.
-        axis.times_s = axis.times_s + late_s
+        axis.times_s = np.maximum.accumulate(axis.times_s)
         return
-    # Two recordings in one table would be woven into one that never happened.
-    stretch = np.repeat(
-        np.arange(len(pieces := cut_at(np.diff(axis.times_s) < 0))), [b - a for a, b in pieces]
-    )
-    woven = np.count_nonzero(np.diff(stretch[kept])) > 2 * len(pieces) + 60
-    if woven and len(pieces) <= 6:
-        line = lines[axis.rows[pieces[1][0]]]
+    # Sorting would weave two recordings in one table into one that never happened.
+    kept = order[np.insert(~twice, 0, True)]
+    goes_back = np.diff(axis.times_s, prepend=-np.inf) < 0
+    switches = np.diff(np.cumsum(goes_back)[kept]) != 0
+    clashes = np.count_nonzero(switches & (np.diff(axis.times_s[kept]) == 0))
+    if clashes > 60 or (goes_back.sum() < 6 and switches.sum() > 120):
+        at = int(goes_back.argmax())
         raise InputError(
-            f"{name}, line {line}: time goes back by {late_s[pieces[1][0]]:.0f} s, over rows that hold other "
-            "readings; put each recording in a file of its own"
+            f"{name}, line {lines[axis.rows[at]]}: time goes back by {late_s[at]:.0f} s, over rows that hold "
+            "other readings; put each recording in a file of its own"
         )
     if np.any(np.diff(kept) < 0):
         axis.warnings.append("its rows are not in time order, and were sorted")

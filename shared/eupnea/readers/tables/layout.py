@@ -1,24 +1,17 @@
-"""Where a table begins and which column holds what."""
+"""Which column of a table holds what."""
 
 import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from eupnea.errors import InputError
-from eupnea.readers.options import ReadOptions
-from eupnea.readers.source import NoSignalError
-from eupnea.readers.tables.names import SIGNALS, TIME_UNITS_S, Name, meaning
-from eupnea.readers.tables.numbers import Numbers, is_no_reading, is_number
-from eupnea.readers.tables.sheets import MAX_COLUMNS, Row, Sheet
+from eupnea.readers.tables.names import SIGNALS, TIME_UNITS_S, Name
+from eupnea.readers.tables.numbers import is_no_reading, is_number
+from eupnea.readers.tables.sheets import Row, Sheet
 from eupnea.readers.tables.stamps import parse_day, split_stamp, with_colons
-from eupnea.readers.tracks import Floats
 
-_HEADER_WITHIN_ROWS = 100
 _SAMPLE_ROWS = 40
-_FLAG_ROLES = "time, date, time_s, time_ms, spo2, pulse, pi, rr, ecg, red, ir or -"
+_DOTTED_DATE = re.compile(r"\.\d\d?\.")
 
 
 @dataclass(kw_only=True)
@@ -32,6 +25,8 @@ class Layout:
     units: dict[str, str] = field(default_factory=dict)
     #: Whether times are written 22.20.56.
     dotted: bool = False
+    #: A cell from a column that is named as time and could not be read as any.
+    odd_time: str = ""
     warnings: list[str] = field(default_factory=list)
 
     def sample(self, column: int) -> list[str]:
@@ -48,97 +43,7 @@ class Layout:
         return numeric, bool(self.header), len(self.columns)
 
 
-def find_layout(name: str, sheets: Iterable[Sheet], options: ReadOptions) -> Layout:
-    """The best reading among all ways of cutting the file into cells, and all rows that may be the header."""
-    sheets = list(sheets)
-    layouts: list[Layout] = []
-    for sheet in sheets:
-        if options.columns:
-            layouts += _as_told(sheet, options.columns)
-        else:
-            layouts += _by_names(sheet)
-    if not options.columns and not any(layout.fit[0] for layout in layouts):
-        layouts += (layout for sheet in sheets for layout in _by_content(name, sheet))
-    if not layouts:
-        raise _unknown(name, sheets, options)
-    best = max(layouts, key=lambda layout: layout.fit)
-    _check_width(name, best)
-    if others := {layout.sheet.title for layout in layouts if layout.fit == best.fit} - {best.sheet.title}:
-        best.warnings.append(f"only the sheet {best.sheet.title!r} was read, not {', '.join(sorted(others))}")
-    return best
-
-
-def _by_names(sheet: Sheet) -> Iterable[Layout]:
-    for index, row in enumerate(sheet.head[:_HEADER_WITHIN_ROWS]):
-        if len(row) > MAX_COLUMNS or _is_data(row):
-            continue
-        names = [meaning(cell) for cell in row]
-        if any(name.role in SIGNALS for name in names):
-            first = _first_data_row(sheet, index + 1)
-            # A row of units may lie between the names and the data.
-            for between in sheet.head[index + 1 : first]:
-                for column, cell in enumerate(between[: len(names)]):
-                    names[column] = Name(names[column].role, names[column].unit or meaning(cell).unit)
-            yield _assign(Layout(sheet=sheet, first_row=first, header=row), names)
-
-
-def _as_told(sheet: Sheet, columns: Sequence[str]) -> Iterable[Layout]:
-    names = [Name("other", "") if column.strip() in ("-", "") else meaning(column) for column in columns]
-    for column, name in zip(columns, names, strict=True):
-        if not name.role:
-            raise InputError(f"--columns: {column!r} is none of {_FLAG_ROLES}")
-    if not any(name.role in SIGNALS for name in names):
-        raise InputError("--columns names no signal; it needs spo2, rr, ecg, or red and ir")
-    wide = (
-        i for i, row in enumerate(sheet.head) if len(row) >= len(columns) and _is_data(row[: len(columns)])
-    )
-    if (first := next(wide, None)) is not None:
-        yield _assign(Layout(sheet=sheet, first_row=first, header=[]), names)
-
-
-def _by_content(name: str, sheet: Sheet) -> Iterable[Layout]:
-    """Without known names: a lone column of beat intervals or light, or time, SpO2 and pulse in that order."""
-    rows = [row for row in sheet.head if _is_data(row)]
-    width = _filled(rows[len(rows) // 2]) if rows else 0
-    if not 0 < width <= MAX_COLUMNS:
-        return
-    first = next(i for i, row in enumerate(sheet.head) if _is_data(row) and _filled(row) == width)
-    layout = Layout(sheet=sheet, first_row=first, header=[])
-    if width == 1:
-        colours = {meaning(word).role for word in words_in(name)} & {"red", "ir"}
-        values = _values(layout, 0)
-        if len(colours) == 1 and len(values) and np.median(values) > 3000:
-            yield _assign(layout, [Name(colours.pop(), "")])
-        elif _could_be_rr(values):
-            yield _assign(layout, [Name("rr", "")])
-        return
-    above = next((row for row in reversed(sheet.head[:first]) if _filled(row) >= width), [""] * width)
-    names = [meaning(cell) for cell in above[:width]]
-    _assign(layout, [Name(n.role if n.role in ("time", "date") else "", n.unit) for n in names])
-    at = max(layout.columns.values(), default=width) + 1
-    if (
-        "clock" in layout.columns
-        and at + 1 < width
-        and not names[at].role
-        and names[at + 1].role in ("", "pulse")
-    ):
-        spo2, pulse = _values(layout, at), _values(layout, at + 1)
-        spo2, pulse = spo2[~np.isin(spo2, (0, 127, 255))], pulse[(pulse > 0) & (pulse < 255)]
-        if not len(spo2) or (
-            spo2.max() <= 100 and np.median(spo2) >= 80 and len(pulse) and np.median(pulse) > 25
-        ):
-            layout.columns |= {"spo2": at, "pulse": at + 1}
-            layout.warnings.append(
-                f"its columns have no known names, so column {at + 1} was read as SpO2 and the next as pulse"
-            )
-            yield layout
-
-
-def words_in(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", name)
-
-
-def _assign(layout: Layout, names: Sequence[Name]) -> Layout:
+def assign(layout: Layout, names: Sequence[Name]) -> Layout:
     """Signals go by name. Times go by what the cells look like, since their names say little."""
     clocks, dates, elapsed = [], [], []
     for column, (role, unit) in enumerate(names):
@@ -147,84 +52,38 @@ def _assign(layout: Layout, names: Sequence[Name]) -> Layout:
         if role not in ("", "time", "date", "other"):
             layout.columns.setdefault(role, column)
             layout.units.setdefault(role, unit)
-        elif role != "other":
-            cells = layout.sample(column)
-            stamps = [split_stamp(cell) for cell in cells]
-            timed = _mostly(not math.isnan(stamp.seconds) for stamp in stamps)
-            dated = _mostly(
-                not math.isnan(parse_day(s.rest, "dmy")) or not math.isnan(parse_day(s.rest, "mdy"))
-                for s in stamps
+        elif role != "other" and (cells := layout.sample(column)):
+            dotted = (
+                role == "time" and len(set(cells)) > 2 and _mostly(with_colons(c) != c.strip() for c in cells)
             )
-            if role == "time" and not timed and _mostly(with_colons(cell) != cell.strip() for cell in cells):
-                timed = layout.dotted = len(set(cells)) > 2
-            if timed and len({stamp.seconds for stamp in stamps}) + (len(cells) == 1) > 1 - (not dated):
-                clocks.append((not dated, stamps[0].seconds < 10, column))
-            elif role == "time" and _mostly(map(is_number, cells)):
+            stamps = [split_stamp(with_colons(cell) if dotted else cell) for cell in cells]
+            timed = _mostly(not math.isnan(stamp.seconds) for stamp in stamps)
+            dated = _mostly(_is_date(stamp.rest) for stamp in stamps)
+            numeric = _mostly(is_number(cell) and not _DOTTED_DATE.search(cell) for cell in cells)
+            # A workbook's dates all carry the same time, midnight.
+            if timed and not (dated and len(cells) > 1 and len({stamp.seconds for stamp in stamps}) == 1):
+                clocks.append((not dated, stamps[0].seconds < 10, column, dotted))
+            elif numeric and (role == "time" or (role == "date" and len(set(cells)) > 3)):
                 elapsed.append((unit != "s", TIME_UNITS_S.get(unit, 1), column))
-            elif dated and (role == "date" or not is_number(cells[0]) or cells[0].count(".") > 1):
+            elif dated and (role == "date" or not numeric):
                 dates.append(column)
+            elif role == "time":
+                layout.odd_time = cells[0]
+    undated = True
     if clocks:
-        undated, _, layout.columns["clock"] = min(clocks)
-        if dates and (undated or layout.dotted):
-            layout.columns["date"] = dates[0]
-    elif dates:
-        layout.columns["date"] = dates[0]
+        undated, _, layout.columns["clock"], layout.dotted = min(clocks)
+    if dates and undated:
+        layout.columns["date"] = next((column for column in dates if names[column].role == "date"), dates[0])
     if elapsed:
         layout.columns["elapsed"] = min(elapsed)[2]
         layout.units["elapsed"] = names[min(elapsed)[2]].unit
     return layout
 
 
-def _first_data_row(sheet: Sheet, start: int) -> int:
-    rows = sheet.head[start : start + 6]
-    return start + next((index for index, row in enumerate(rows) if _is_data(row)), 0)
-
-
-def _is_data(row: Row) -> bool:
-    return any(is_number(cell) or not math.isnan(split_stamp(cell).seconds) for cell in row[:MAX_COLUMNS])
-
-
-def _filled(row: Row) -> int:
-    """The row's length without the empty cells at its end."""
-    return next((len(row) - back for back, cell in enumerate(reversed(row)) if cell.strip()), 0)
+def _is_date(text: str) -> bool:
+    return not math.isnan(parse_day(text, "dmy")) or not math.isnan(parse_day(text, "mdy"))
 
 
 def _mostly(truths: Iterable[bool]) -> bool:
     counted = list(truths)
-    return sum(counted) > len(counted) / 2
-
-
-def _values(layout: Layout, column: int) -> Floats:
-    values = Numbers().read(layout.sample(column))
-    return values[~np.isnan(values)]
-
-
-def _could_be_rr(values: Floats) -> bool:
-    """In milliseconds or, with fractions, seconds. Values that only ever rise are times, not intervals."""
-    if not len(values) or (len(values) > 10 and np.all(np.diff(values) > 0)):
-        return False
-    middle = np.median(values)
-    return bool(250 <= middle <= 2500 or (0.25 <= middle <= 2.5 and values.min() >= 0 and np.any(values % 1)))
-
-
-def _check_width(name: str, layout: Layout) -> None:
-    """Unquoted decimal commas between commas would put each value in its neighbour's column."""
-    rows = [row for row in layout.sheet.head[layout.first_row :] if _is_data(row)]
-    wider = [row for row in rows if _filled(row) > _filled(layout.header)]
-    if layout.header and layout.sheet.separator in (",", " ") and len(wider) > max(len(rows) / 20, 1):
-        raise InputError(
-            f"{name}, line {layout.sheet.head.index(wider[0]) + 1}: more cells than the header has names; if "
-            "they are decimal commas, save the table with semicolons, and otherwise name each with --columns"
-        )
-
-
-def _unknown(name: str, sheets: Sequence[Sheet], options: ReadOptions) -> InputError:
-    if options.columns:
-        return InputError(f"{name}: has no row of numbers as wide as the {len(options.columns)} in --columns")
-    first = next((row for sheet in sheets for row in sheet.head if _filled(row)), None)
-    if first is None:
-        return NoSignalError(f"{name}: the file is empty")
-    return NoSignalError(
-        f"{name}: no column of SpO2, RR intervals or ECG is known in a table that begins {';'.join(first)[:60]!r}; "
-        "if it has one, name the columns in order, as in --columns time,spo2,pulse"
-    )
+    return sum(counted) >= len(counted) / 2 > 0

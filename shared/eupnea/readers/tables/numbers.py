@@ -35,9 +35,11 @@ class Numbers:
         self.unreadable = 0
         self.example = ""
         self._decimal = ""
+        self._before: Sequence[str] = ()
 
     def read(self, cells: Sequence[str]) -> Floats:
-        self._decimal = self._decimal or _decimal_mark(cells)
+        self._decimal = self._decimal or _decimal_mark(self._before, cells)
+        self._before = cells[-10:]
         values = _parse(cells, self._decimal or ".")
         if lost := [cells[at] for at in np.flatnonzero(np.isnan(values)).tolist()]:
             odd = {cell for cell in set(lost) if not is_no_reading(cell)}
@@ -49,10 +51,10 @@ class Numbers:
 def _plain(cell: str) -> str:
     """Without spaces and apostrophes, which part thousands, and with ASCII digits and signs."""
     plain = unicodedata.normalize("NFKC", cell).casefold().replace("\u2212", "-").replace("\u03bc", "u")
-    return re.sub(r"^[\s\0]+|[\s\0]+$|['\u2019]|\s(?=\d{3}(?!\d)|\D)", "", plain[:80])
+    return re.sub(r"^[\s\0]+|[\s\0]+$|['\u2019]|(?<![.,]\d{3})\s(?=\d{3}(?!\d))|\s(?=\D)", "", plain[:80])
 
 
-def _decimal_mark(cells: Sequence[str]) -> str:
+def _decimal_mark(before: Sequence[str], cells: Sequence[str]) -> str:
     """The column's decimal mark, or "" if these cells have no mark at all."""
     text = "\n" + "\n".join(cells)
     if "." not in text and "," not in text:
@@ -60,13 +62,17 @@ def _decimal_mark(cells: Sequence[str]) -> str:
     marked = [cell for cell in cells if "." in cell or "," in cell]
     text = "\n" + "\n".join(cell for cell in marked[:: len(marked) // 200 + 1] if is_number(cell))
     marks = [mark for mark in ".," if mark in text]
+    if both := re.search(r"([.,])\d{3}(?!\1)([.,])\d", text):
+        return both[2]
     if len(marks) != 1:
         return max(marks, key=lambda mark: len(_DECIMAL[mark].findall(text)), default="")
+    other = "," if marks[0] == "." else "."
     if _DECIMAL[marks[0]].search(text):
         return marks[0]
+    if re.search(r"[.,]\d{3}[.,]", text):
+        return other
     # Is 1,050 about one or about a thousand? A signal or a time runs smoothly under the right reading.
-    other = "," if marks[0] == "." else "."
-    return min((marks[0], other), key=lambda mark: _roughness(_parse(cells, mark)))
+    return min((marks[0], other), key=lambda mark: _roughness(_parse([*before, *cells], mark)))
 
 
 def _roughness(values: Floats) -> float:

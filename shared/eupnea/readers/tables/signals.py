@@ -39,7 +39,7 @@ def oximetry(
     usual_s = _usual_step_s(steps_s)
     if usual_s > LONGEST_PERIOD_S:
         raise InputError(
-            f"{name}: its readings are {usual_s:.0f} s apart, too far to show a dip in oxygen; {_UNIT_HINT}spo2"
+            f"{name}: its readings are {usual_s:.0f} s apart, too far to show a dip; {_UNIT_HINT}spo2"
         )
     # A device may change its pace within a file, so a step is judged by those around it.
     around_s = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(steps_s, 3, "reflect"), 7), axis=1)
@@ -123,11 +123,11 @@ def _by_intervals(stamps_s: Floats, rr_s: Floats) -> Floats:
         parts: list[NDArray[np.int_]] = np.array_split(at, len(at) // 60 + 1)
         lags_s = [np.median(stamps_s[part] - summed_s[part]) for part in parts]
         times_s[at] = summed_s[at] + np.interp(at, [part.mean() for part in parts], lags_s)
-    return np.maximum(times_s, min(stamps_s[0], 0))
+    return times_s.clip(min(float(stamps_s[0]), 0.0))
 
 
 def _masked(counts: Floats) -> Floats:
-    """A MAX30102's 18 bits, where a logger kept the rubbish above them: that part never changes by little."""
+    """A MAX30102's 18 bits, without the constant rubbish above them that some loggers keep."""
     known = counts[~np.isnan(counts)]
     high = known // 2**_ADC_BITS
     if len(known) and known.min() >= 0 and known.max() < 2**24 and np.ptp(high) == 0:

@@ -21,9 +21,11 @@ SERIAL_1970 = 25_569
 
 _HALF = r"[ap]\.? ?m\b\.?|[上下]午|午[前後]|오[전후]|vorm\.|nachm\."
 _AFTERNOON = ("p", "下", "午後", "오후", "n")
+_ZONE = r" ?(?:utc|gmt)?[-+][01]\d(?::?\d\d)?$|z$|utc$|gmt$"
+# 20:56.0 is no time of day, but the minutes and seconds that a spreadsheet has left of one.
 _CLOCK = re.compile(
-    rf"(?:(?P<early>{_HALF}) ?)?(?<![\d:])(?P<h>\d\d?):(?P<m>[0-5]?\d)(?::(?P<s>[0-6]?\d(?:[.,]\d+)?))?"
-    rf"(?:[:.](?P<ms>\d{{3}}))?(?![\d:]) ?(?P<late>{_HALF})?(?P<zone> ?(?:z|utc|gmt)?[-+][01]\d(?::?\d\d)?$|z$|utc$|gmt$)?"
+    rf"(?:({_HALF}) ?)?(?<![\d:])(\d\d?):([0-5]?\d)(?::([0-6]?\d(?:[.,]\d+)?)|(?![.,]\d))"
+    rf"(?::(\d{{3}}))?(?![\d:]) ?({_HALF})?({_ZONE})?"
 )
 _DOTTED = re.compile(r"(?<![\d.])([0-2]?\d)\.([0-5]\d)\.([0-5]\d)$")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?")
@@ -47,7 +49,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 
 class Stamp(NamedTuple):
-    """A cell in parts: seconds from midnight (NaN if it shows no time), the text around them, and the zone."""
+    """A cell in parts: seconds from midnight (NaN if it shows none), the text around them, and the zone."""
 
     seconds: float
     rest: str
@@ -124,14 +126,18 @@ class Stamps:
         self._chunks.append((np.array(seconds, float), self._indices(rests), np.array(offsets_s, float)))
 
     def finish(self, name: str, order: DateOrder | None) -> tuple[Floats, Floats | None, Floats]:
-        """Each row's seconds from midnight, its day since 1970 (None if rows have no dates) and UTC offset."""
+        """Each row's seconds from midnight, day since 1970 (None if rows have no dates) and UTC offset."""
         seconds, indices, offsets_s = (np.concatenate(parts) for parts in zip(*self._chunks, strict=True))
-        counts = np.bincount(indices[~np.isnan(seconds)], minlength=len(self._dates))
-        return (
-            seconds,
-            None if (days := self._days(name, order, counts)) is None else days[indices],
-            offsets_s,
+        days = self._days(name, order, np.bincount(indices[~np.isnan(seconds)], minlength=len(self._dates)))
+        if days is None:
+            return seconds, None, offsets_s
+        # Spreadsheets write midnight as a bare date.
+        wall_s, midnight_s = days[indices] * DAY_S + seconds, days[indices] * DAY_S
+        near = (np.abs(np.roll(wall_s, 1) - midnight_s) <= 60) | (
+            np.abs(np.roll(wall_s, -1) - midnight_s) <= 60
         )
+        seconds[np.isnan(seconds) & near] = 0
+        return seconds, days[indices], offsets_s
 
     def _indices(self, dates: Sequence[str]) -> NDArray[np.int32]:
         return np.array([self._dates.setdefault(text, len(self._dates)) for text in dates], np.int32)

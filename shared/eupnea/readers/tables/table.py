@@ -13,7 +13,8 @@ from eupnea.readers.options import MAX_ROWS, ReadOptions
 from eupnea.readers.source import NoSignalError, Source, check_duration
 from eupnea.readers.tables import signals
 from eupnea.readers.tables.axis import Axis, Times, build_axis, numeric_times, spread_repeats
-from eupnea.readers.tables.layout import Layout, find_layout, words_in
+from eupnea.readers.tables.header import find_layout, words_in
+from eupnea.readers.tables.layout import Layout
 from eupnea.readers.tables.names import SIGNALS, meaning
 from eupnea.readers.tables.numbers import Numbers
 from eupnea.readers.tables.sheets import Row, Sheet, text_encodings, text_sheets
@@ -21,6 +22,7 @@ from eupnea.readers.tables.stamps import DAY_S, Stamps
 from eupnea.readers.tracks import Floats
 
 _CHUNK_ROWS = 2000
+_TIME_HINT = "write it like 2025-03-06 22:20:56, or as seconds"
 _LABELS = {"spo2": "SpO2", "rr": "RR", "ecg": "ECG", "ir": "infrared"}
 
 
@@ -41,6 +43,8 @@ def read_table(file: File, options: ReadOptions, sheets: Iterable[Sheet]) -> Sou
     source = Source(name=name, clock=None, tracks=[])
     if ("red" in columns.values) != ("ir" in columns.values) and len(columns.values) == 1:
         _add_other_colour(file, source, columns, options)
+    if columns.times is None and layout.odd_time and not options.rate_hz:
+        raise InputError(f"{name}: the time {layout.odd_time[:40]!r} cannot be read; {_TIME_HINT}")
     axis = _axis(name, columns, options)
     source.clock = axis.clock
     source.warnings += (f"{name}: {text}." for text in layout.warnings + columns.warnings + axis.warnings)
@@ -79,7 +83,8 @@ def _read_columns(name: str, layout: Layout, options: ReadOptions) -> _Columns:
     columns.times = _times(name, layout, stamps, columns.values.pop("elapsed", None), options)
     for role in SIGNALS:
         if role in numbers and (count := numbers[role].unreadable):
-            what = f"{_LABELS.get(role, role)} cells that are not numbers, such as {numbers[role].example[:30]!r}"
+            example = numbers[role].example[:30]
+            what = f"{_LABELS.get(role, role)} cells that are not numbers, such as {example!r}"
             if count > len(columns.lines) / 2:
                 raise InputError(f"{name}: {what}, fill most of the column")
             # Text in a row that has no time either is a footer, not a lost reading.
@@ -111,7 +116,7 @@ def _times(
         wall_s=seconds if days is None else seconds + days * DAY_S,
         dated=days is not None,
         utc_offsets_s=offsets_s,
-        elapsed_s=counted and (counted.wall_s if counted.elapsed_s is None else counted.elapsed_s),
+        elapsed_s=None if counted is None else counted.written_s,
     )
 
 
@@ -123,13 +128,13 @@ def _axis(name: str, columns: _Columns, options: ReadOptions) -> Axis:
     timeless = columns.lines[~known & np.any([~np.isnan(values) for values in present], axis=0)]
     if not known.any() or len(timeless) > max(known.sum() / 10, 3):
         line = timeless[0] if len(timeless) else columns.lines[0]
-        raise InputError(f"{name}, line {line}: the time cannot be read; write it like 2025-03-06 22:20:56")
+        raise InputError(f"{name}, line {line}: the time cannot be read; {_TIME_HINT}")
     # Totals and averages stand below the last row.
     if len(lost := timeless[timeless < columns.lines[known][-1]]):
         columns.warnings.append(
             f"rows with no readable time were left out ({len(lost):,}, from line {lost[0]})"
         )
-    return build_axis(name, columns.times, columns.lines, present[0], options.zone)
+    return build_axis(name, columns.times, columns.lines, np.fmax.reduce(present), options.zone)
 
 
 def _counted_axis(name: str, columns: _Columns, options: ReadOptions) -> Axis:

@@ -1,0 +1,97 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import soundfile
+
+from eupnea.errors import InputError
+from eupnea.messages import AUDIO_RATE_HZ, Audio
+from eupnea.readers import open_night
+from tests.support.files import Read, tone, write_sound
+
+SECONDS = 10
+
+
+def sound(folder, form):
+    """Ten seconds of 440 Hz, under a name that says nothing of the format."""
+    ending, codec, rate_hz, layout = form
+    path = folder / f"sound.{ending}"
+    if codec.isupper():
+        channels = 2 if layout == "stereo" else 1
+        soundfile.write(path, np.tile(tone(SECONDS, rate_hz)[:, None], channels), rate_hz, codec)
+    else:
+        index_first = {"movflags": "faststart"} if ending == "m4a" else {}
+        write_sound(path, codec, tone(SECONDS, rate_hz), rate_hz, layout, **index_first)
+    return path.rename(folder / "night")
+
+
+FORMS = [
+    ("wav", "PCM_16", 16_000, "mono"),
+    ("wav", "PCM_24", 96_000, "stereo"),
+    ("wav", "PCM_U8", 8_000, "mono"),
+    ("wav", "FLOAT", 11_025, "stereo"),
+    ("flac", "PCM_16", 44_100, "stereo"),
+    ("ogg", "VORBIS", 22_050, "mono"),
+    ("opus", "libopus", 48_000, "stereo"),
+    ("mp3", "libmp3lame", 44_100, "stereo"),
+    ("m4a", "aac", 44_100, "stereo"),
+    ("webm", "libopus", 48_000, "mono"),
+]
+
+
+@pytest.mark.parametrize("form", FORMS, ids=str)
+def test_pitch_level_and_length_survive_and_a_truncated_file_gives_what_it_holds(tmp_path, form):
+    path = sound(tmp_path, form)
+    read = Read(path)
+    assert (read.recording.duration_s, read.warnings) == (pytest.approx(SECONDS, abs=0.05), "")
+    middle = read.sound[AUDIO_RATE_HZ : 9 * AUDIO_RATE_HZ]
+    assert np.abs(np.fft.rfft(middle)).argmax() / 8 == 440
+    assert middle.std() == pytest.approx(0.5 / np.sqrt(2), rel=0.06)
+    blocks = read.of(Audio)
+    assert [block.t_s for block in blocks] == [2 * index for index in range(len(blocks))]
+
+    path.write_bytes(path.read_bytes()[: int(path.stat().st_size * 0.8)])
+    cut = Read(path)
+    assert 3 < cut.recording.duration_s < 9
+    assert cut.sound[:40_000] == pytest.approx(read.sound[:40_000], abs=1e-3)
+    assert "cut short" in cut.warnings
+
+
+def test_a_wav_whose_recorder_never_wrote_its_length(tmp_path):
+    path = sound(tmp_path, FORMS[0])
+    content = path.read_bytes()
+    path.write_bytes(content[:4] + bytes(4) + content[8:40] + bytes(4) + content[44:])
+    read = Read(path)
+    assert len(read.sound) == SECONDS * AUDIO_RATE_HZ
+    assert "cut short" in read.warnings
+
+
+def test_damage_is_a_gap_that_shifts_nothing(tmp_path):
+    path = sound(tmp_path, ("m4a", "aac", 44_100, "mono"))
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2 : len(content) * 7 // 10] = b"\xff" * (
+        len(content) * 7 // 10 - len(content) // 2
+    )
+    path.write_bytes(content)
+    read = Read(path)
+    assert read.recording.duration_s == pytest.approx(SECONDS, abs=0.05)
+    assert len(read.sound) / AUDIO_RATE_HZ == pytest.approx(8, abs=0.3)
+    assert "could not be heard" in read.warnings
+
+
+def test_an_m4a_that_lost_its_index_says_so(tmp_path):
+    path = write_sound(tmp_path / "night.m4a", "aac", tone(3, 16_000), 16_000)
+    path.write_bytes(path.read_bytes()[:-2000])
+    with pytest.raises(InputError, match=r"night\.m4a.*index is missing"):
+        Read(path)
+
+
+def test_memory_does_not_grow_with_length(tmp_path):
+    peaks = []
+    for minutes in (1, 1, 10):
+        soundfile.write(tmp_path / "night.wav", tone(60 * minutes, 8000), 8000)
+        tracemalloc.start()
+        assert sum(1 for _ in open_night(tmp_path / "night.wav").messages()) == 30 * minutes
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.5 * peaks[1]

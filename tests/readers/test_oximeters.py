@@ -1,0 +1,51 @@
+"""Oximeters' binary files, built here from their descriptions; test_samples.py has the real ones."""
+
+import pytest
+
+from eupnea.errors import InputError
+from tests.support.files import START, Read, by_time, contec_bytes, night, o2ring_s_bytes, viatom_bytes
+
+FORMS = {
+    "Viatom 3": (4, viatom_bytes),
+    "Viatom 5": (2, lambda rows: viatom_bytes(rows, version=5)),
+    "O2Ring S": (1, o2ring_s_bytes),
+    "CMS50": (1, contec_bytes),
+    "CMS50I": (1, lambda rows: contec_bytes(rows, perfusion=True)),
+}
+
+
+def saved(folder, content, name=f"{START:%Y%m%d%H%M%S}"):
+    (folder / name).write_bytes(content)
+    return folder / name
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form(tmp_path, form):
+    period_s, encode = FORMS[form]
+    rows = night(period_s=period_s)
+    read = Read(saved(tmp_path, encode(rows)))
+    assert (read.start, read.warnings) == (START, "")
+    assert (read.readings(), read.readings("pulse_bpm")) == (by_time(rows), by_time(rows, 2))
+
+
+@pytest.mark.parametrize("form", ["Viatom 3", "CMS50", "CMS50I"])
+def test_a_copy_cut_short_keeps_its_pace_and_says_so(tmp_path, form):
+    period_s, encode = FORMS[form]
+    rows = night(period_s=period_s)
+    read = Read(saved(tmp_path, encode(rows)[:-201]))
+    assert 90 < len(read.readings()) < 200
+    assert read.readings().items() <= by_time(rows).items()
+    assert "cut short" in read.warnings
+
+
+def test_an_o2ring_s_file_without_its_trailer_needs_a_rate(tmp_path):
+    path = saved(tmp_path, o2ring_s_bytes(night())[:-48])
+    with pytest.raises(InputError, match="--rate"):
+        Read(path)
+    assert Read(path, rate_hz=1).readings() == by_time(night())
+
+
+def test_a_clockless_contec_has_no_start(tmp_path):
+    path = saved(tmp_path, contec_bytes(night(), clock=False), "a.SpO2")
+    assert Read(path).start is None
+    assert Read(path, start=START).start == START

@@ -1,0 +1,119 @@
+"""Files as devices write them, and what was read from them."""
+
+import struct
+import subprocess
+import sys
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from eupnea.messages import Audio, Ecg, Notice, RrIntervals, Spo2
+from eupnea.readers import ReadOptions, open_night
+
+START = datetime(2025, 3, 16, 23, 58, 30)
+
+
+class Read:
+    """A night's files, read to the end."""
+
+    def __init__(self, *paths, **options):
+        self.recording = open_night(paths, ReadOptions(**options))
+        self.messages = list(self.recording.messages())
+        start = self.recording.start
+        self.start = start and start.replace(tzinfo=None)
+        self.warnings = " ".join(notice.text for notice in self.of(Notice))
+
+    def of(self, kind):
+        return [message for message in self.messages if isinstance(message, kind)]
+
+    def readings(self, field="spo2_pct"):
+        """Each value that is not null, by its time."""
+        return {
+            round(block.t_s + index * block.period_s, 3): value
+            for block in self.of(Spo2)
+            for index, value in enumerate(getattr(block, field))
+            if value is not None
+        }
+
+    @property
+    def beats(self):
+        """Rows of time and interval."""
+        blocks = self.of(RrIntervals)
+        return np.array(
+            [(b.t_s + at, rr) for b in blocks for at, rr in zip(b.offsets_s, b.rr_ms, strict=True)]
+        )
+
+    @property
+    def ecg(self):
+        return np.concatenate([block.samples_uv for block in self.of(Ecg)])
+
+    @property
+    def sound(self):
+        return np.frombuffer(b"".join(block.pcm for block in self.of(Audio)), "<f4")
+
+
+def night(count=200, period_s=1, start=START):
+    """Rows of time, SpO2 and pulse that pass midnight and repeat only every 77 rows."""
+    return [(start + timedelta(seconds=i * period_s), 88 + i % 11, 55 + i % 7) for i in range(count)]
+
+
+def by_time(rows, column=1):
+    return {(row[0] - rows[0][0]).total_seconds(): row[column] for row in rows}
+
+
+def write(path, *lines, encoding="utf-8"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes("".join(f"{line}\n" for line in lines).encode(encoding))
+    return path
+
+
+def wellue_csv(path, rows):
+    lines = (f"{t:%H:%M:%S %b %d %Y},{spo2},{pulse},0,0,0" for t, spo2, pulse in rows)
+    return write(path, "Time,Oxygen Level,Pulse Rate,Motion,O2 Reminder,PR Reminder", *lines)
+
+
+def viatom_bytes(rows, version=3):
+    period_s = (rows[1][0] - rows[0][0]).seconds
+    clock = rows[0][0].timetuple()[:6]
+    header = struct.pack("<HH5BIH25x", version, *clock, 40 + 5 * len(rows), period_s * len(rows))
+    return header + b"".join(struct.pack("<BHBB", spo2, pulse, 0, 0) for _, spo2, pulse in rows)
+
+
+def o2ring_s_bytes(rows):
+    period_s = (rows[1][0] - rows[0][0]).seconds
+    trailer = struct.pack("<4x4s4xIB31x", b"\x48\x12\x5a\xda", len(rows), period_s)
+    return b"\x01\x03" + bytes(8) + b"".join(bytes([spo2, pulse, 0]) for _, spo2, pulse in rows) + trailer
+
+
+def contec_bytes(rows, *, perfusion=False, clock=True):
+    start = rows[0][0].timetuple()[:6] if clock else (0,) * 6
+    body = b"".join(b"\x20\x03" * perfusion + bytes([spo2, pulse]) for _, spo2, pulse in rows)
+    return struct.pack("<I", 856).ljust(1056, b"\0") + struct.pack("<7I", *start, len(rows)) + body
+
+
+def ecg_mv(seconds, rate_hz):
+    """A spike of 1 mV every 0.8 s on a slow wave."""
+    t_s = np.arange(round(seconds * rate_hz)) / rate_hz
+    return np.exp(-(((t_s % 0.8 - 0.4) / 0.015) ** 2)) + 0.1 * np.sin(t_s)
+
+
+def tone(seconds, rate_hz):
+    return (0.5 * np.sin(2 * np.pi * 440 * np.arange(round(seconds * rate_hz)) / rate_hz)).astype(np.float32)
+
+
+def write_sound(path, codec, samples, rate_hz, layout="mono", **muxer_options):
+    import av
+
+    channels = av.AudioLayout(layout).nb_channels
+    frame = av.AudioFrame.from_ndarray(np.repeat(samples, channels)[None], format="flt", layout=layout)
+    frame.sample_rate, frame.pts = rate_hz, 0
+    with av.open(str(path), "w", options=muxer_options) as container:
+        stream = container.add_stream(codec, rate=rate_hz, layout=layout)
+        container.mux([*stream.encode(frame), *stream.encode(None)])
+    return path
+
+
+def eupnea(*arguments):
+    """Run the command as its user does."""
+    command = [sys.executable, "-m", "eupnea", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
