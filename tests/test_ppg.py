@@ -47,7 +47,7 @@ def test_steep_dips_with_a_pulse_that_halves_are_not_taken_for_movement():
 def test_an_irregular_heart_is_still_read():
     beats_s = np.cumsum(np.random.default_rng(1).lognormal(np.log(0.75), 0.2, 900))
     spo2 = values(ppg.readings(*light_of(93, seconds=600, beats_s=beats_s), 25).spo2_pct)
-    assert np.isfinite(spo2).mean() > 0.7
+    assert np.isfinite(spo2).mean() > 0.9
     assert np.nanmax(np.abs(spo2[3:] - 93)) < 1.5
 
 

@@ -146,7 +146,7 @@ def _beats(slope: Floats, rate_hz: float) -> tuple[Floats, Floats]:
     count = falls.sum(axis=1)
     extent = falls.shape[1] - 1 - np.argmax(falls[:, ::-1], axis=1) - np.argmax(falls, axis=1)
     skew = (slope**2 * slope).mean(axis=1) / slope.std(axis=1) ** 3
-    shaped = (count >= 4) & (skew < -1.1) & (slope.max(axis=1) < 0.5 * deepest)
+    shaped = (count >= 4) & (skew < -0.75) & (slope.max(axis=1) < 0.65 * deepest)
     likeness = -(here * falls).sum(axis=1) / count / deepest
     return np.where(shaped, extent / (count - 1) / rate_hz, np.nan), likeness
 
