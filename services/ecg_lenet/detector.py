@@ -34,7 +34,7 @@ LEAST_CONTRAST, LEAST_LIKENESS = 6.0, 0.78
 
 
 def detect_beats(samples_uv: Floats, rate_hz: float) -> BeatSeries:
-    """The beats in a minute or so of ECG, timed from its first sample. NaN marks a missing sample."""
+    """The beats in a few minutes of ECG, timed from its first sample. NaN marks a missing sample."""
     dead = _dead(samples_uv, rate_hz)
     if (~dead).sum() < 2 * rate_hz:
         return NO_BEATS

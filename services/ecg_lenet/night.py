@@ -14,7 +14,7 @@ LEAST_VALID_S = 30.0
 LEAST_MINUTES_FOR_AHI = 30
 #: The rhythm is assessed over this many minutes on either side.
 RHYTHM_MINUTES = 1
-#: A shorter obstacle is mentioned only if it fills a good part of the recording.
+#: An obstacle is mentioned if it lasts this long, or fills this share of the recording.
 NOTABLE_MINUTES, NOTABLE_SHARE = 15, 0.25
 
 
@@ -65,20 +65,22 @@ class HeartNight:
             beats=self._beats,
             mean_bpm=round(60 * self._intervals / self._intervals_s, 1) if self._intervals else None,
             ahi_estimate=ahi,
-            irregular=Obstacle.IRREGULAR in self._notable(),
+            irregular=self._is_irregular(),
         )
 
     def warnings(self) -> list[str]:
         if not self._intervals:
             return ["No heartbeats were found in the heart signal. Check the sensor's contact with the skin."]
+        least = min(NOTABLE_MINUTES, NOTABLE_SHARE * self._usable)
         return [
             f"Apnea could not be judged from the heart in {count} of {self._usable} minutes: {why.value}"
-            for why, count in self._notable().items()
+            for why, count in self._obstacles.items()
+            # The summary warns of a whole irregular night, from the figures.
+            if count >= least and not (why is Obstacle.IRREGULAR and self._is_irregular())
         ]
 
-    def _notable(self) -> dict[Obstacle, int]:
-        least = min(NOTABLE_MINUTES, NOTABLE_SHARE * self._usable)
-        return {why: count for why, count in self._obstacles.items() if count >= least}
+    def _is_irregular(self) -> bool:
+        return self._obstacles[Obstacle.IRREGULAR] > NOTABLE_SHARE * self._usable
 
     def _count(self, beats: BeatSeries, minute: int) -> None:
         known = np.isfinite(beats.rr_s)

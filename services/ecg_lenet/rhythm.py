@@ -31,10 +31,15 @@ def find_obstacle(rr_s: Floats) -> Obstacle | None:
         return None
     log_rr = np.log(rr_s)
     # Breathing and patterned ectopy repeat within a few beats. Fibrillation is unalike at every lag.
-    if all(np.median(np.abs(log_rr[lag:] - log_rr[:-lag])) > IRREGULAR_CHANGE for lag in range(1, 7)):
+    if all(_median(np.abs(log_rr[lag:] - log_rr[:-lag])) > IRREGULAR_CHANGE for lag in range(1, 7)):
         return Obstacle.IRREGULAR
-    if 60 / np.median(rr_s) > FASTEST_SLEEPING_BPM:
+    if 60 / _median(rr_s) > FASTEST_SLEEPING_BPM:
         return Obstacle.FAST
     if log_rr[: log_rr.size // 10 * 10].reshape(-1, 10).mean(axis=1).std() < STEADY_SPREAD:
         return Obstacle.STEADY
     return None
+
+
+def _median(values: Floats) -> float:
+    """The upper median, at a fraction of np.median's cost."""
+    return float(np.sort(values)[values.size // 2])

@@ -11,13 +11,16 @@ from ecg_lenet.beats import LONGEST_RR_S, NO_BEATS, SHORTEST_RR_S, BeatSeries
 from ecg_lenet.detector import detect_beats
 from eupnea.messages import MAX_NIGHT_S, Ecg, RrIntervals
 
-#: ECG on either side of a minute that its detection also reads.
+#: Beats are found in blocks on a fixed grid. Longer blocks cost less and report later.
+BLOCK_MINUTES = 3
+BLOCK_S = BLOCK_MINUTES * 60.0
+#: ECG on either side of a block that its detection also reads.
 MARGIN_S = 5.0
-#: A block that starts this close to the end of the last one continues it, as senders round their times.
+#: A message that starts this close to the end of the last one continues it, as senders round their times.
 SLACK_S = 0.05
 #: Two beats cannot be closer than this.
 CLOSEST_S = 0.15
-#: Neighbouring minutes both see a beat at their border, and may time it this differently.
+#: Neighbouring blocks both see a beat at their border, and may time it this differently.
 BORDER_S = 0.06
 #: Keeps a time that lies exactly between two steps from being rounded either way by float error.
 NUDGE = 1e-3
@@ -98,7 +101,7 @@ class _Run:
 
 
 class EcgStream(Stream):
-    """An ECG's beats, found a minute at a time. Samples for a time already covered are ignored."""
+    """An ECG's beats, found a block at a time. Samples for a time already covered are ignored."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -123,7 +126,7 @@ class EcgStream(Stream):
             self._runs.append(run)
         run.chunks.append(samples[skipped:])
         self._end_s = run.end_s
-        self._settle(int((self._end_s - MARGIN_S) // 60))
+        self._settle(int((self._end_s - MARGIN_S) // BLOCK_S) * BLOCK_MINUTES)
 
     def close(self) -> None:
         """Settle every minute that has samples."""
@@ -133,11 +136,13 @@ class EcgStream(Stream):
         while self.settled < minutes:
             start_s = self.settled * 60.0
             beats = self._detect(start_s)
-            if beats.times_s.size:
-                self.minutes[self.settled] = beats
-                self._last_beat_s = float(beats.times_s[-1])
-            self.settled += 1
-            needed_s = start_s + 60 - MARGIN_S
+            for minute in range(self.settled, min(self.settled + BLOCK_MINUTES, minutes)):
+                found = beats.between(minute * 60, (minute + 1) * 60)
+                if found.times_s.size:
+                    self.minutes[minute] = found
+                    self._last_beat_s = float(found.times_s[-1])
+                self.settled += 1
+            needed_s = start_s + BLOCK_S - MARGIN_S
             self._runs = [run for run in self._runs if run.end_s > needed_s]
             for run in self._runs:
                 run.forget_before(needed_s)
@@ -145,7 +150,7 @@ class EcgStream(Stream):
     def _detect(self, start_s: float) -> BeatSeries:
         pieces: defaultdict[float, list[tuple[float, NDArray[np.float32]]]] = defaultdict(list)
         for run in self._runs:
-            first_s, samples = run.held(start_s - MARGIN_S, start_s + 60 + MARGIN_S)
+            first_s, samples = run.held(start_s - MARGIN_S, start_s + BLOCK_S + MARGIN_S)
             if samples.size:
                 pieces[run.rate_hz].append((first_s, samples))
         if not pieces:
@@ -161,7 +166,7 @@ class EcgStream(Stream):
         beats = BeatSeries(
             (found.times_s + origin_s).round(3), found.rr_s.round(4), found.amplitudes_uv.round()
         )
-        beats = beats.between(max(start_s - BORDER_S, self._last_beat_s + CLOSEST_S), start_s + 60)
+        beats = beats.between(max(start_s - BORDER_S, self._last_beat_s + CLOSEST_S), start_s + BLOCK_S)
         return BeatSeries(np.maximum(beats.times_s, start_s), beats.rr_s, beats.amplitudes_uv)
 
 

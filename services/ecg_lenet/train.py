@@ -63,7 +63,9 @@ def train(
         predicted = _predict(nights, path)
     print("Out of fold:" if form is Form.DEFAULT else "On the nights that it was trained on:")
     _print_scores(nights, predicted)
-    _save_calibration(nights, predicted, path.with_suffix(".json"))
+    calibration = _calibrate(nights, predicted, path.with_suffix(".json"))
+    if form is Form.DEFAULT:
+        _write_out_of_fold(nights, predicted, calibration, out / "out-of-fold")
     print(f'To use it, set model = "{path.resolve()}" under [services.ecg-lenet].')
 
 
@@ -75,13 +77,6 @@ def _train_folds(nights: Sequence[Night], steps: int, path: Path) -> dict[str, F
         networks.append(fit_network([night for night in nights if night.fold != fold], steps, seed=fold))
         predicted |= _predict_with(networks[-1], [night for night in nights if night.fold == fold])
     save_tflite(ensemble(networks), path)
-    for night in nights:
-        table = path.parent / "out-of-fold" / night.database / f"{night.name}.csv"
-        table.parent.mkdir(parents=True, exist_ok=True)
-        cells = ("" if np.isnan(value) else f"{value:.3f}" for value in predicted[night.name])
-        table.write_text(
-            "minute,apnea\n" + "".join(f"{minute},{cell}\n" for minute, cell in enumerate(cells))
-        )
     return predicted
 
 
@@ -113,8 +108,8 @@ def _print_scores(nights: Sequence[Night], predicted: dict[str, Floats]) -> None
         )
 
 
-def _save_calibration(nights: Sequence[Night], predicted: dict[str, Floats], path: Path) -> None:
-    """Fit the line from a night's mean probability to its AHI."""
+def _calibrate(nights: Sequence[Night], predicted: dict[str, Floats], path: Path) -> Calibration | None:
+    """Fit the line from a night's mean probability to its AHI, and save it."""
     known = [
         (float(np.nanmean(predicted[night.name])), night.ahi)
         for night in nights
@@ -123,9 +118,30 @@ def _save_calibration(nights: Sequence[Night], predicted: dict[str, Floats], pat
     if len(known) < 3:
         path.unlink(missing_ok=True)
         print("Too few nights have a known AHI, so this model will give no AHI estimate.")
-        return
+        return None
     means, true = zip(*known, strict=True)
     slope, intercept = np.polyfit(means, true, 1)
     calibration = Calibration(intercept=round(float(intercept), 2), slope=round(float(slope), 2))
     path.write_bytes(msgspec.json.encode(calibration) + b"\n")
     print(f"AHI: {ahi_errors(true, [calibration.ahi(mean) for mean in means])}.")
+    return calibration
+
+
+def _write_out_of_fold(
+    nights: Sequence[Night], predicted: dict[str, Floats], calibration: Calibration | None, folder: Path
+) -> None:
+    """What the fusion of sensors is trained on: each night's minutes, and each database's AHI estimates."""
+    estimates = {night.database: ["night,ahi_estimate"] for night in nights}
+    for night in nights:
+        values = predicted[night.name]
+        rows = [f"{minute},{'' if np.isnan(value) else value}" for minute, value in enumerate(values)]
+        _write_lines(folder / night.database / f"{night.name}.csv", ["minute,apnea", *rows])
+        if calibration and np.isfinite(values).any():
+            estimates[night.database].append(f"{night.name},{calibration.ahi(float(np.nanmean(values))):.1f}")
+    for database, lines in estimates.items():
+        _write_lines(folder / database / "nights.csv", lines)
+
+
+def _write_lines(path: Path, lines: Sequence[str]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("".join(f"{line}\n" for line in lines))

@@ -49,7 +49,10 @@ class HeartMinute(Message, kw_only=True):
 
 
 class Heart(Struct, kw_only=True, frozen=True):
-    """A night's heart figures. `ahi_estimate` rests on the heart alone."""
+    """A night's heart figures. `ahi_estimate` rests on the heart alone, and is null if too little was judged.
+
+    `irregular` is true when the rhythm was too irregular to judge in over a quarter of the usable minutes.
+    """
 
     valid_s: float
     beats: int
