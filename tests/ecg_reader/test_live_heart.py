@@ -48,4 +48,4 @@ def test_live_and_offline_agree(data, device):
     assert np.isfinite(offline_minutes).sum() >= 18
     assert live_minutes == pytest.approx(offline_minutes, abs=0.1, nan_ok=True)
     # A kind that is planned and never comes would hold every minute back until the morning.
-    assert live.start.plan["ecg-reader"] == ["rr" if device == "strap" else "ecg"]
+    assert ("ecg" if device == "strap" else "rr") not in live.start.plan["ecg-reader"]

@@ -17,7 +17,13 @@ def live_night(minutes, service, plug_in, **options):
     end = start + timedelta(minutes=minutes)
     night = {"start": f"{start:%H:%M}", "end": f"{end:%H:%M}", "timezone": "UTC"}
     settings = load_settings(overrides={"night": night, "services": {service: {"enabled": True, **options}}})
-    with patch.object(find_service(settings, service).cls, "ports", plug_in(clock)):
-        Worker(settings, enabled_services(settings), clock).run()
+    with (
+        patch.object(find_service(settings, service).cls, "ports", plug_in(clock)),
+        Worker(settings, enabled_services(settings), clock) as worker,
+    ):
+        while not clock.stopped:
+            worker.step(0.1)
+        # The virtual clock can run through the night's last seconds between two steps.
+        worker.step(0)
     (stored,) = Store(settings).nights()
     return stored
