@@ -67,9 +67,7 @@ def _looks_like_file(name: str) -> bool:
 def _write(writer: InfluxWriter, night: StoredNight, settings: Settings) -> str:
     if night.journal_path.exists():
         record = night.record()
-        # Another model's events would otherwise stay beside this one's.
-        writer.forget(night.bed, night.night)
-        writer.write(record.start, [m for m in record if not m.provisional or isinstance(m, NightResult)])
+        writer.rewrite(record.start, [m for m in record if not m.provisional or isinstance(m, NightResult)])
         return "written"
     if writer.database.has_night(night.bed, night.night):
         return "its journal has expired; InfluxDB keeps what it has"

@@ -69,6 +69,11 @@ class Database:
             raise RefusedError(self.url, 200, result["error"])
         return list(result.get("series", []))
 
+    def count_values(self, bed: str, night: str) -> int:
+        """How many field values a night has, provisional ones aside."""
+        found = self.query(f"SELECT count(*) FROM /.*/ {_where(bed, night)} AND \"role\" != 'provisional'")
+        return sum(count or 0 for series in found for count in series["values"][0][1:])
+
     def has_night(self, bed: str, night: str) -> bool:
         return bool(self.query(f"SELECT * FROM /.*/ {_where(bed, night)} LIMIT 1"))
 

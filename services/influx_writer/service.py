@@ -68,6 +68,21 @@ class InfluxWriter(Sink):
         self.database.write(chain([opening_point(night)], self._points(night, messages)))
         return ()
 
+    def rewrite(self, night: NightStart, messages: Sequence[Message]) -> None:
+        """Make these the night's only results, as after an analysis with another model."""
+        self.write(night, messages)
+        values = {
+            (point.measurement, *point.tags.values(), point.time_ms, name)
+            for point in self._points(night, messages)
+            for name in point.fields
+            if point.tags["role"] != "provisional"
+        }
+        # Only when something is left over: the default index of 1.x can hide series that were deleted and
+        # written again, until it restarts.
+        if self.database.count_values(night.bed, night.night) > len(values):
+            self.forget(night.bed, night.night)
+            self.write(night, messages)
+
     def show(self, night: NightStart | None, messages: Sequence[Message]) -> Iterable[Publication]:
         self.database.write(self._points(night, messages))
         return ()

@@ -173,3 +173,12 @@ def test_forget_removes_one_night_of_one_bed(influx, writer):
     writer.forget("bedroom", "one")
     left = {(row["bed"], row["night"]) for row in influx.points(where="bed != ''")}
     assert left == {("bedroom", "two"), ("guest", "one")}
+
+
+def test_rewriting_a_night_leaves_nothing_of_the_earlier_analysis(influx, writer):
+    later = [minute(0, apnea=None), result("insufficient", None)]
+    writer.write(NIGHT, later)
+    expected = influx.points()
+    writer.rewrite(NIGHT, [minute(0), minute(60), result("normal", 2.0)])
+    writer.rewrite(NIGHT, later)
+    assert influx.points() == expected
