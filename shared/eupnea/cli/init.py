@@ -11,7 +11,7 @@ from eupnea.discovery import enabled_services
 from eupnea.settings import Settings
 from eupnea.settings_file import FILE_NAME, find_file
 from eupnea.setup.folder import SecretsFolder
-from eupnea.setup.machine import COMPOSE_BROKER, SENSORS, compose_profiles, has_remote_broker
+from eupnea.setup.machine import COMPOSE_BROKER, SENSORS, compose_profiles, joins_a_server
 
 #: Beside the settings; deploy/up.sh starts the profiles that it lists.
 PROFILES_FILE = ".profiles"
@@ -58,7 +58,7 @@ def init(
     )
     settings = write_settings(path, choices)
     folder = SecretsFolder(settings.secrets_dir)
-    if not has_remote_broker(settings):
+    if not joins_a_server(settings):
         write_secrets(settings, folder)
         ensure_certificate(folder, [COMPOSE_BROKER, "localhost", "127.0.0.1", *(name or ())])
     if docker:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import zmq
 
-from eupnea.discovery import find_service, service_names
+from eupnea.discovery import find_service, service_names, services_here
 from eupnea.live.audio import CLIENT_KEY, SERVER_KEY
 from eupnea.live.broker import OPERATOR
 from eupnea.live.topics import Permissions, permissions
@@ -15,9 +15,8 @@ from eupnea.messages import Audio
 from eupnea.messages.base import TOPIC_ROOT
 from eupnea.service import Sink
 from eupnea.settings import Settings
-from eupnea.setup.certificates import AUTHORITY
 from eupnea.setup.folder import SecretsFolder
-from eupnea.setup.machine import has_remote_broker, services_here
+from eupnea.setup.machine import AUTHORITY, joins_a_server
 
 #: The account for a home-automation system, which sees what the sinks publish and nothing else.
 VIEWER = "viewer"
@@ -53,13 +52,12 @@ def write_secrets(settings: Settings, folder: SecretsFolder) -> None:
 def missing_secrets(settings: Settings) -> list[str]:
     """The files that this machine has yet to get from the server that holds its broker."""
     mqtt = settings.mqtt
-    if not has_remote_broker(settings):
+    if not joins_a_server(settings):
         return []
     specs = services_here(settings)
     accounts = [mqtt.username] if mqtt.username else [OPERATOR, *(spec.name for spec in specs)]
     names = [] if mqtt.password_file else [f"mqtt-{account}" for account in accounts]
-    if mqtt.ca_file == settings.secrets_dir / AUTHORITY:
-        names.append(AUTHORITY)
+    names.append(AUTHORITY)
     if any(Audio in (*spec.cls.inputs, *spec.cls.outputs) for spec in specs):
         names += [CLIENT_KEY, SERVER_KEY]
     return [name for name in names if not (settings.secrets_dir / name).is_file()]

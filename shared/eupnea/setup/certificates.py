@@ -12,8 +12,8 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from eupnea.errors import InputError
 from eupnea.setup.folder import SecretsFolder
+from eupnea.setup.machine import AUTHORITY
 
-AUTHORITY = "broker-ca.crt"
 _AUTHORITY_KEY = "broker-ca.key"
 _CERTIFICATE = "broker.crt"
 _KEY = "broker.key"

@@ -9,7 +9,7 @@ from datetime import datetime
 from functools import partial
 
 from eupnea.clock import is_synchronised
-from eupnea.discovery import ServiceSpec, enabled_services, with_shadows
+from eupnea.discovery import ServiceSpec, enabled_services, services_here, with_shadows
 from eupnea.errors import InputError
 from eupnea.live.broker import Broker, Delivery
 from eupnea.live.heartbeat import running_services
@@ -19,7 +19,7 @@ from eupnea.messages.wire import BadMessageError, receive
 from eupnea.service import Analysis, Finding, Sensor, Sink
 from eupnea.settings import Settings
 from eupnea.setup.accounts import missing_secrets
-from eupnea.setup.machine import COMPOSE_BROKER, SENSORS, has_remote_broker, services_here
+from eupnea.setup.machine import COMPOSE_BROKER, SENSORS, has_remote_broker
 
 #: Room for a few weeks of three sensors, and for InfluxDB to compact its files.
 _LEAST_FREE_BYTES = 1e9
@@ -107,7 +107,7 @@ def _check_broker(settings: Settings, reports: dict[str, Health]) -> Iterator[Fi
         yield Finding(True, "none is set, so `eupnea run` is one process")
         return
     if has_remote_broker(settings) and not mqtt.tls:
-        cure = f"`eupnea init --server {mqtt.host}`, or set mqtt.tls and mqtt.port."
+        cure = f"Set mqtt.tls and mqtt.port; for an Eupnea server, `eupnea init --server {mqtt.host}`."
         yield Finding(False, "it is on another machine, and passwords and readings travel unencrypted", cure)
     retained: list[Delivery] = []
     home = settings.bed if settings.serves(settings.bed) else settings.served_beds[0]

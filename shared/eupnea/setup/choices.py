@@ -9,8 +9,8 @@ from eupnea.errors import InputError
 from eupnea.files import write_whole
 from eupnea.settings import Settings, load_settings
 from eupnea.settings_file import merge, nested, read_table, set_value
-from eupnea.setup.certificates import AUTHORITY, host_name
-from eupnea.setup.machine import COMPOSE_BROKER, SENSORS
+from eupnea.setup.certificates import host_name
+from eupnea.setup.machine import AUTHORITY, COMPOSE_BROKER, SENSORS
 from eupnea.setup.template import settings_text, with_setting
 
 Changes = dict[tuple[str, ...], Any]
@@ -62,6 +62,7 @@ def _changes(choices: Choices, settings: Settings) -> Changes:
         here = "spectrogram-cnn" if choices.docker else "127.0.0.1"
         changes = {
             ("beds",): [],
+            ("sensors_only",): not choices.beds,
             ("mqtt", "host"): choices.server,
             ("mqtt", "port"): _TLS_PORT,
             ("mqtt", "tls"): True,
@@ -77,6 +78,8 @@ def _changes(choices: Choices, settings: Settings) -> Changes:
         if unknown := sorted(sensors - SENSORS.keys()):
             raise InputError(f"--sensors: {unknown[0]!r} is not one of {', '.join(SENSORS)}, nor none")
         changes |= {("services", name, "enabled"): sensor in sensors for sensor, name in SENSORS.items()}
+    if choices.beds and settings.sensors_only and choices.server is None:
+        raise InputError(f"--beds: this machine only holds sensors; give --server {settings.mqtt.host} too")
     given: Changes = {
         ("bed",): choices.bed,
         ("beds",): None if choices.beds is None else _listed(choices.beds),

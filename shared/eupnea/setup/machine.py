@@ -2,12 +2,14 @@
 
 import ipaddress
 
-from eupnea.discovery import ServiceSpec, enabled_services
+from eupnea.discovery import services_here
 from eupnea.service import Analysis
 from eupnea.settings import Settings
 
 #: The broker's name among the containers of deploy/compose.yaml.
 COMPOSE_BROKER = "mosquitto"
+#: The certificate that signed the broker's, in the secrets folder.
+AUTHORITY = "broker-ca.crt"
 #: The sensors, by the names that `--sensors` and the compose profiles use.
 SENSORS = {"microphone": "mic-capture", "oximeter": "oximeter-reader", "heart": "ecg-reader"}
 
@@ -20,21 +22,17 @@ def has_remote_broker(settings: Settings) -> bool:
         return host not in ("", "localhost", COMPOSE_BROKER)
 
 
-def analyses_here(settings: Settings) -> bool:
-    """A machine that only holds sensors leaves the analyses enabled, since the night's plan lists them."""
-    return not has_remote_broker(settings) or bool(settings.beds)
-
-
-def services_here(settings: Settings) -> list[ServiceSpec]:
-    specs = enabled_services(settings)
-    return [spec for spec in specs if analyses_here(settings) or not issubclass(spec.cls, Analysis)]
+def joins_a_server(settings: Settings) -> bool:
+    """Whether the broker is another Eupnea machine's, which then makes the secrets and holds the database."""
+    return has_remote_broker(settings) and settings.mqtt.ca_file == settings.secrets_dir / AUTHORITY
 
 
 def compose_profiles(settings: Settings) -> list[str]:
-    enabled = {spec.name for spec in enabled_services(settings)}
-    profiles = [sensor for sensor, service in SENSORS.items() if service in enabled]
-    if analyses_here(settings):
+    specs = services_here(settings)
+    names = {spec.name for spec in specs}
+    profiles = [sensor for sensor, service in SENSORS.items() if service in names]
+    if any(issubclass(spec.cls, Analysis) for spec in specs):
         profiles.append("analysis")
-    if not has_remote_broker(settings):
-        profiles += ["server", *({"home-assistant"} & enabled)]
+    if not joins_a_server(settings):
+        profiles += ["server", *({"home-assistant"} & names)]
     return profiles
