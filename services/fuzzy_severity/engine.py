@@ -66,8 +66,7 @@ def _degree(triangle: Triangle, value: float) -> float:
 
 
 def _in_words(rule: Rule, values: Mapping[str, float | None]) -> str:
-    clauses = (
-        f"{INPUTS[name]} {'taken as ' if values[name] is None else ''}{term}"
-        for name, term in rule.conditions.items()
-    )
+    clauses = [f"{INPUTS[name]} {term}" for name, term in rule.conditions.items() if values[name] is not None]
+    if len(clauses) < len(rule.conditions):
+        clauses.append("the rest taken as mildest")
     return f"{', '.join(clauses) or 'always'}: {rule.severity}"

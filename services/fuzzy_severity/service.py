@@ -14,7 +14,7 @@ from fuzzy_severity.hour import HOUR_S, Tally, grade_hour
 from fuzzy_severity.rulebook import PUBLISHED, Rulebook, read_rulebook
 
 
-class FuzzyOptions(Options, kw_only=True):
+class FuzzyOptions(Options, kw_only=True, frozen=True):
     rules: Annotated[
         str, Meta(description="Path to your own file of fuzzy sets and rules; empty for the published ones.")
     ] = ""

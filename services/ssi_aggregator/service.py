@@ -35,7 +35,7 @@ _SNORES_LISTED = 90_000
 _BREAK_S = 0.2
 
 
-class SsiOptions(Options, kw_only=True):
+class SsiOptions(Options, kw_only=True, frozen=True):
     model: Annotated[
         str, Meta(description="Path to the model.json from `eupnea train ssi-aggregator`; empty for none.")
     ] = ""

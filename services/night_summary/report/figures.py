@@ -30,8 +30,8 @@ def figure_tables(summary: Summary) -> dict[str, list[tuple[str, str]]]:
     absent = [("Not recorded", "")]
     return {
         "Result": list(_result(summary)),
-        "Oximetry": list(_oximetry(oximetry)) if oximetry else absent,
         "Heart rate": list(_heart(heart, oximetry)) or absent,
+        "Oximetry": list(_oximetry(oximetry)) if oximetry else absent,
         "Snoring": list(_snoring(snoring, level_unit(summary))) if snoring else absent,
     }
 
@@ -91,7 +91,7 @@ def _oximetry(oximetry: Oximetry) -> Lines:
     yield "ODI4", figure(oximetry.odi4, "/h")
     yield "ODI3, median baseline", figure(oximetry.odi3_median, "/h")
     yield "ODI4, median baseline", figure(oximetry.odi4_median, "/h")
-    yield "Mean SpO₂", figure(oximetry.mean_pct, "%")
+    yield "Mean SpO₂", figure(oximetry.mean_pct, "%", 2)
     yield "Lowest SpO₂", figure(oximetry.min_pct, "%", 0)
     for level, under_s in ((90, oximetry.t90_s), (88, oximetry.t88_s)):
         if under_s is not None:

@@ -32,7 +32,8 @@ def draw_still(row: Row, duration_s: float) -> Still:
     tops: dict[tuple[str, float, float], float] = {}
     for mark in row.marks:
         left = round(2 * WIDTH * mark.from_s / duration_s) / 2
-        key = mark.tone, left, max(0.7, round(WIDTH * (mark.to_s - mark.from_s) / duration_s, 1))
+        width = WIDTH * (mark.to_s - mark.from_s) / duration_s - (3 if mark.label else 0)
+        key = mark.tone, left, max(0.7, round(width, 1))
         tops[key] = min(tops.get(key, HEIGHT), 0 if row.shape == "trace" else depth(mark.height))
     marks: dict[str, list[str]] = {}
     for (tone, left, width), top in tops.items():

@@ -80,7 +80,7 @@ def _oxygen(record: NightRecord, spo2_pct: NDArray[np.float64]) -> Iterator[Row]
             Mark(
                 fall.t_s,
                 fall.t_s + fall.duration_s,
-                f"fall of {fall.depth_pct:.0f} to {fall.nadir_pct:.0f} %",
+                f"fall to {fall.nadir_pct:.0f} %",
             )
             for fall in record.of(Desaturation)
         ],
@@ -159,8 +159,10 @@ def _apneas(summary: Summary) -> Iterator[Row]:
             title=title,
             shape="lane",
             gaps_s=gaps_s([chance is None for chance in chances], 60),
-            marks=[Mark(from_s, to_s, "apnea") for from_s, to_s in gaps_s(called, 60)],
-            values=[None if chance is None else math.floor(100 * chance + 1e-9) for chance in chances],
+            marks=[Mark(from_s, to_s, "") for from_s, to_s in gaps_s(called, 60)],
+            values=[
+                None if chance is None else min(99, math.floor(100 * chance + 1e-9)) for chance in chances
+            ],
             step_s=60,
             unit="% likely",
         )
@@ -175,7 +177,7 @@ def _hours(summary: Summary) -> Iterator[Row]:
             hour.t_s,
             min(hour.t_s + 3600, summary.duration_s),
             hour_grade(hour),
-            height=_GRADES.index(hour.category) / (len(_GRADES) - 1),
+            height=_GRADES.index(hour.category) / 10,  # the upper half is for the label
             tone=hour.category,
             label=hour_grade(hour).replace("at least", "≥"),
         )

@@ -35,5 +35,8 @@ def anonymized(record: NightRecord) -> NightRecord:
 
 
 def _without_files(about: str) -> str:
-    """A user's model or rules may be named after them. Such a name may hold spaces, so its clause goes."""
-    return re.sub(r"[^;,]*\.[A-Za-z]{2,8}\b", " file", about).strip()
+    """A user's model or rules may be named after them, so a method that names a file keeps only hashes."""
+    if not re.search(r"\.[A-Za-z]{2,8}\b", about):
+        return about
+    hashes = re.findall(r"\.[a-z]+ ([0-9a-f]{8})\b", about)
+    return f"model {', '.join(hashes)}" if hashes else "from a file"

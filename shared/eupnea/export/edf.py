@@ -33,11 +33,14 @@ def edf_file(record: NightRecord) -> bytes:
     ):
         # The probability is always written, since a file needs one signal to have a length.
         if values is apnea or not np.isnan(values).all():
-            # The steps make every hundredth exact, so that 94 % reads back as 94.
-            ranges = {"physical_range": (lowest, highest), "digital_range": (0, steps)}
             signals.append(
                 EdfSignal(
-                    np.nan_to_num(values, nan=lowest), 1, label=label, physical_dimension=unit, **ranges
+                    np.nan_to_num(values, nan=lowest),
+                    1,
+                    label=label,
+                    physical_dimension=unit,
+                    physical_range=(lowest, highest),
+                    digital_range=(0, steps),  # every hundredth is exact, so that 94 % reads back as 94
                 )
             )
             gaps += _gap_notes(label, gaps_s(np.isnan(values)))

@@ -15,7 +15,7 @@ _WAVES = ((-0.17, 0.025, 110), (-0.03, 0.009, -110), (0, 0.011, 1100), (0.03, 0.
 def heart_rate_bpm(sleeper: Sleeper, seed: int) -> Floats:
     """One value a second: it sinks through each apnea and leaps at the arousal that ends it."""
     rng = np.random.default_rng([seed, 1])
-    t_s = np.arange(np.ceil(sleeper.duration_s) + 1)
+    t_s = np.arange(np.ceil(sleeper.duration_s) + 1, dtype=float)
     bpm = 58 + 8 * np.exp(-t_s / 4000) + 1.2 * wander(rng, t_s, 600) + 0.6 * wander(rng, t_s, 6)
     for start_s, end_s in sleeper.apneas_s:
         near = slice(int(start_s), int(end_s) + 40)
@@ -27,11 +27,11 @@ def heart_rate_bpm(sleeper: Sleeper, seed: int) -> Floats:
 def oximeter(sleeper: Sleeper, seed: int) -> Iterator[Spo2]:
     """Whole-number readings each second. They lag an apnea, as blood takes time to reach a finger."""
     rng = np.random.default_rng([seed, 2])
-    t_s = np.arange(np.ceil(sleeper.duration_s))
-    spo2_pct = 96.2 + 0.35 * wander(rng, t_s, 900) + 0.2 * wander(rng, t_s, 20)
+    t_s = np.arange(np.ceil(sleeper.duration_s), dtype=float)
+    spo2_pct = 96.2 + 0.4 * wander(rng, t_s, 900) + 0.3 * wander(rng, t_s, 25)
     for start_s, end_s in sleeper.apneas_s:
         near = slice(int(start_s), int(end_s) + 90)
-        depth_pct = 1 + (end_s - start_s) * rng.uniform(0.17, 0.26)
+        depth_pct = rng.uniform(1, 2.5) + (end_s - start_s) * rng.uniform(0.08, 0.2)
         falling = np.clip((t_s[near] - start_s - 17) / (end_s - start_s + 2), 0, 1) ** 1.3
         spo2_pct[near] -= depth_pct * falling * np.exp(-((np.maximum(t_s[near] - end_s - 19, 0) / 9) ** 2))
     pulse_bpm = np.convolve(np.pad(heart_rate_bpm(sleeper, seed), (5, 0), "edge"), np.ones(6) / 6, "valid")

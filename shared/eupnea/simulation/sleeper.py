@@ -30,12 +30,11 @@ def simulate_sleeper(hours: float, seed: int, ahi: float) -> Sleeper:
     """A night with about `ahi` apneas an hour, in runs that lengthen towards morning as REM sleep does."""
     rng = np.random.default_rng([seed, 0])
     duration_s = hours * 3600
-    runs = _apnea_runs(rng, duration_s, ahi)
-    apneas_s = np.concatenate([np.empty((0, 2)), *runs])
+    apneas_s = _apneas(rng, duration_s, ahi)
     breaths_s = _breaths(rng, duration_s, apneas_s)
     snoring = np.zeros(breaths_s.size, dtype=bool)
-    for run in runs:
-        snoring |= (breaths_s > run[0, 0] - rng.uniform(60, 240)) & (breaths_s < run[-1, 1] + 45)
+    for start_s, end_s in apneas_s:
+        snoring |= (breaths_s > start_s - rng.uniform(40, 90)) & (breaths_s < end_s + 25)
     for start_s in rng.uniform(min(600, duration_s / 10), duration_s, round(3 * hours + 0.5)):
         snoring |= (breaths_s > start_s) & (breaths_s < start_s + rng.uniform(20, 150))
     snores_s = breaths_s[snoring & (rng.random(breaths_s.size) < 0.95) & (breaths_s < duration_s - 2)]
@@ -60,23 +59,24 @@ def wander(rng: np.random.Generator, times_s: Floats, every_s: float) -> Floats:
     return np.asarray(np.interp(times_s, knots_s, rng.normal(size=knots_s.size)))
 
 
-def _apnea_runs(rng: np.random.Generator, duration_s: float, ahi: float) -> list[Floats]:
+def _apneas(rng: np.random.Generator, duration_s: float, ahi: float) -> Floats:
     cycles = max(1, round(duration_s / _CYCLE_S))
     cycle_s = duration_s / cycles
     weights = np.linspace(1, 1 + max(0, 1.5 - ahi / 40), cycles) * rng.uniform(0.85, 1.15, cycles)
     shares = np.concatenate([[0], np.cumsum(weights)]) / weights.sum()
-    runs = []
+    runs = [np.empty((0, 2))]
     for cycle, count in enumerate(np.diff(np.round(shares * ahi * duration_s / 3600)).astype(int)):
         if not count:
             continue
         lengths_s = np.clip(rng.lognormal(np.log(rng.uniform(20, 27)), 0.25, count), 12, 55)
         periods_s = lengths_s + _LEAST_RECOVERY_S + rng.gamma(3, 5, count)
+        periods_s += (rng.random(count) < 0.15) * rng.uniform(40, 400, count) * max(0, 1 - ahi / 60)
         squeeze = min(1, 0.92 * cycle_s / periods_s.sum())
         starts_s = squeeze * (np.cumsum(periods_s) - periods_s)
         spare_s = cycle_s - squeeze * periods_s.sum()
         starts_s += cycle * cycle_s + rng.uniform(0.5, 0.9) * spare_s
         runs.append(np.column_stack([starts_s, starts_s + squeeze * lengths_s]))
-    return runs
+    return np.concatenate(runs)
 
 
 def _breaths(rng: np.random.Generator, duration_s: float, apneas_s: Floats) -> Floats:
@@ -84,6 +84,6 @@ def _breaths(rng: np.random.Generator, duration_s: float, apneas_s: Floats) -> F
     stretches = []
     for from_s, to_s in np.concatenate([[0], apneas_s.ravel(), [duration_s]]).reshape(-1, 2):
         periods_s = np.clip(rng.normal(rng.uniform(3.7, 4.3), 0.25, int((to_s - from_s) / 3) + 1), 3, 5)
-        starts_s = from_s + np.cumsum(periods_s) - periods_s
+        starts_s = from_s + (np.cumsum(periods_s) - periods_s)
         stretches.append(starts_s[starts_s < to_s - 1.5])
     return np.concatenate(stretches)

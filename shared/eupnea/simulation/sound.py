@@ -1,4 +1,7 @@
-"""The simulated bedroom: synthetic snores over the noise of a quiet room."""
+"""The simulated bedroom: synthetic snores over the noise of a quiet room.
+
+Their timbre was adjusted until the snore detector took them for snores, so they cannot measure it.
+"""
 
 from collections.abc import Iterator
 
@@ -19,7 +22,7 @@ def microphone(sleeper: Sleeper, seed: int) -> Iterator[Audio]:
     """Frames mixed from a loop of room noise and a bank of snores, so that hours of audio cost little."""
     rng = np.random.default_rng([seed, 5])
     room = _gain(_ROOM_DB) * _room_noise(rng, 16 * _FRAME)
-    bank = [synthesize_snore(rng) for _ in range(_VOICES)]
+    bank = [_snore(rng) for _ in range(_VOICES)]
     voices = rng.integers(_VOICES, size=sleeper.snores_s.size)
     starts = np.round(sleeper.snores_s * AUDIO_RATE_HZ).astype(int)
     longest = max(snore.size for snore in bank)
@@ -34,27 +37,30 @@ def microphone(sleeper: Sleeper, seed: int) -> Iterator[Audio]:
         yield Audio(t_s=first / AUDIO_RATE_HZ, pcm=pcm, calibration_db=CALIBRATION_DB)
 
 
-def synthesize_snore(rng: np.random.Generator) -> NDArray[np.float32]:
-    """One snore with an RMS of 1: the soft palate flaps, and each flap rings the throat and chops the air."""
-    count = round(rng.uniform(1.0, 1.5) * AUDIO_RATE_HZ)
+def _snore(rng: np.random.Generator) -> NDArray[np.float32]:
+    """One snore with an RMS of 1. Air rushes in; then the soft palate flaps, which rings the throat."""
+    count = round(rng.uniform(1.05, 1.4) * AUDIO_RATE_HZ)
     t_s = np.arange(count, dtype=float) / AUDIO_RATE_HZ
-    swell = np.sin(np.pi * (t_s / t_s[-1]) ** rng.uniform(0.9, 1.3)) ** 2
-    flaps = (
-        np.cumsum(rng.uniform(28, 45) * (0.85 + 0.2 * swell + 0.05 * wander(rng, t_s, 0.05))) / AUDIO_RATE_HZ
+    progress = t_s / t_s[-1]
+    breath = np.abs(np.sin(np.pi * progress**1.3)) ** 1.2
+    flutter = np.sin(np.pi * np.clip((progress - 0.26) / 0.69, 0, 1))
+    flap_hz = rng.uniform(72, 100) * (0.78 + 0.22 * flutter + 0.11 * wander(rng, t_s, 0.03))
+    flaps = np.cumsum(flap_hz) / AUDIO_RATE_HZ
+    knocks = np.diff(np.floor(flaps), prepend=0) * rng.uniform(0.6, 1.4, count) * flutter
+    air = rng.normal(size=count) * breath * (0.5 + flutter * np.exp(-5 * (flaps % 1)))
+    ring = _resonate(rng, knocks, [(130, 60, 1.0), (470, 100, 0.6), (1200, 150, 0.3)])
+    rasp = _resonate(rng, air, [(470, 150, 1.0), (1200, 150, 1.0), (2600, 220, 1.4), (3900, 290, 0.7)])
+    return _unit(ring + 0.8 * rasp).astype(np.float32)
+
+
+def _resonate(rng: np.random.Generator, source: Floats, peaks: list[tuple[float, float, float]]) -> Floats:
+    """The source through resonances, each a frequency and a width in Hz, and a gain."""
+    hz = np.fft.rfftfreq(source.size, 1 / AUDIO_RATE_HZ)
+    response = sum(
+        gain * 1j * hz * width_hz / ((at_hz * rng.uniform(0.93, 1.07)) ** 2 - hz**2 + 1j * hz * width_hz)
+        for at_hz, width_hz, gain in peaks
     )
-    knocks = np.diff(np.floor(flaps), prepend=0) * rng.uniform(0.6, 1.4, count)
-    air = rng.normal(size=count) * (0.25 + np.exp(-5 * (flaps % 1)))
-    hz = np.fft.rfftfreq(count, 1 / AUDIO_RATE_HZ)
-
-    def resonances(*peaks: tuple[float, float, float]) -> NDArray[np.complex128]:
-        tuned = ((at_hz * rng.uniform(0.9, 1.1), width_hz, gain) for at_hz, width_hz, gain in peaks)
-        return np.sum([gain * 1j * hz * w / (f**2 - hz**2 + 1j * hz * w) for f, w, gain in tuned], axis=0)
-
-    throat = resonances((130, 60, 1.0), (420, 140, 0.4), (1000, 220, 0.15))
-    mouth = resonances((500, 300, 1.0), (1150, 300, 0.7), (2600, 500, 0.3), (3900, 800, 0.12))
-    ring = _unit(np.fft.irfft(np.fft.rfft(knocks) * throat, count))
-    rasp = _unit(np.fft.irfft(np.fft.rfft(air) * mouth, count))
-    return _unit((ring + 0.45 * rasp) * swell**0.5).astype(np.float32)
+    return _unit(np.fft.irfft(np.fft.rfft(source) * response / (1 + (hz / 4500) ** 2), source.size))
 
 
 def _room_noise(rng: np.random.Generator, count: int) -> NDArray[np.float32]:

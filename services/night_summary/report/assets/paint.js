@@ -45,13 +45,11 @@ function paintRow(plot, row) {
     ctx.fillRect(left, top, tone ? Math.max(ratio, width - 2 * ratio) : width, bottom - top);
     if (!label) continue;
     ctx.font = `${12 * ratio}px ${getComputedStyle(plot.root.parentNode).fontFamily}`;
-    const fitting = [label, label.replace(/ ?([a-z]{3})[a-z]+/, "$1")].find((text) => ctx.measureText(text).width < width);
+    const fitting = [label, label.replace(/ ?(mod|sev|[a-z]{4})[a-z]*/, "$1")].find((text) => ctx.measureText(text).width < width - 4 * ratio);
     ctx.fillStyle = colour("ink");
     ctx.textAlign = "center";
     ctx.textBaseline = "bottom";
-    // Above the bar where there is room, otherwise inside it.
-    const y = top - bbox.top >= 14 * ratio ? top - ratio : top + 16 * ratio;
-    if (fitting) ctx.fillText(fitting, left + width / 2, y);
+    if (fitting) ctx.fillText(fitting, left + width / 2, top - ratio);
   }
 
   if (row.guide !== null) {

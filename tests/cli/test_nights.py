@@ -1,0 +1,118 @@
+import json
+from datetime import UTC, datetime
+from pathlib import Path
+from statistics import median
+
+import pytest
+
+from eupnea.cli.nights import nights
+from eupnea.errors import InputError
+from eupnea.settings import load_settings
+from eupnea.store import Store
+from tests.support import browser
+from tests.support.report_nights import record, with_summary
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def store_night(day, night, tags=(), **changes):
+    start = datetime(2026, 3, day, 23, tzinfo=UTC)
+    stored = Store(load_settings()).at("bedroom", f"{start:%Y%m%d-%H%M%S}")
+    stored.create()
+    stored.write_report(
+        with_summary(night, **{"start": f"{start:%Y-%m-%dT%H:%M:%S}", "simulated": False, **changes})
+    )
+    stored.set_tags(tags)
+    return stored
+
+
+@pytest.fixture
+def ahis():
+    """Three nights that count, and a simulated, a short and an unfinished one that must not."""
+    counted = [record(hours, ("oximetry",)) for hours in (1.5, 2.0, 2.5)]
+    store_night(1, counted[0], ["alcohol"])
+    store_night(2, counted[1], ["Alcohol", MARKUP])
+    store_night(3, counted[2])
+    store_night(4, counted[0], ["alcohol"], simulated=True)
+    store_night(5, record(0.5, ("oximetry",)), ["alcohol"])
+    Store(load_settings()).at("bedroom", "20260306-230000").create()
+    return [night.summary.screening.ahi_estimate for night in counted]
+
+
+def test_only_real_and_sufficient_nights_count(ahis, capsys):
+    nights(tag=["alcohol"])
+    lines = capsys.readouterr().out.splitlines()
+    assert [line.split()[1] for line in lines[4:7]] == ["simulated", "insufficient", "unfinished"]
+    overall, compared = (line for line in lines if line.startswith("Estimated AHI"))
+    assert f"{median(ahis):.1f} /h (3 nights" in overall
+    assert f"{median(ahis[:2]):.1f} /h (2 nights" in compared
+    assert compared.endswith(f"{ahis[2]:.1f} /h (1 night)")
+    assert "may well be chance" in lines[-1]
+
+    nights(as_json=True, last=4)
+    assert [night["figures"].get("ahi") for night in json.loads(capsys.readouterr().out)] == [
+        ahis[2],
+        *[None] * 3,
+    ]
+
+
+def test_sound_alone_has_a_trend_of_snoring_but_no_ahi(capsys):
+    store_night(1, record(2.0, ("sound",)))
+    nights()
+    printed = capsys.readouterr().out
+    assert "Snoring episodes" in printed
+    assert "Estimated AHI" not in printed
+
+
+def test_the_trend_page_draws_the_nights_and_keeps_tags_as_text(ahis):
+    nights("trend", tag=[MARKUP])
+    path = Path("eupnea-trend.html").resolve()
+    with (
+        browser.chromium() as chromium,
+        browser.opened(chromium, path, viewport={"width": 360, "height": 740}) as page,
+    ):
+        assert page.locator(".chart.main circle").count() == len(ahis)
+        assert page.locator(".chart.main .tagged").count() == 1
+        assert MARKUP in page.inner_text(".comparison h2")
+        assert "2 nights" in page.inner_text(".comparison")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_tags_are_added_once_and_removed_in_any_letter_case():
+    stored = store_night(1, record(0.5, ("oximetry",)))
+    nights("tag", ["2026-03-01", "late  meal", "Wine", "wine"])
+    assert stored.tags() == ["Wine", "late meal"]
+    nights("untag", ["last", "WINE"])
+    assert stored.tags() == ["late meal"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("tag", ["last"]), "give a night and a tag"),
+        (("tag", ["2031", "x"]), "no such night"),
+        (("tag", ["last", "fine", " "]), "a tag is 1 to"),
+        (("untag", ["last", "kept", "absent"]), "has no tag 'absent'"),
+        (("trend", ["kept"]), "use --tag"),
+        (("trend", None, ["typo"]), "the tags are: kept"),
+    ],
+)
+def test_a_mistake_is_named_and_changes_no_tag(arguments, cause):
+    stored = store_night(1, record(0.5, ("oximetry",)), ["kept"])
+    with pytest.raises(InputError, match=cause):
+        nights(*arguments)
+    assert stored.tags() == ["kept"]
+
+
+def test_a_damaged_night_does_not_hide_the_others(capsys):
+    (store_night(1, record(0.5, ("oximetry",))).folder / "summary.json").write_text("{")
+    store_night(2, record(0.5, ("oximetry",)))
+    nights("trend")
+    printed = capsys.readouterr()
+    assert [line.split()[1] for line in printed.out.splitlines()[1:3]] == ["damaged", "insufficient"]
+    assert "summary.json" in printed.err
+
+
+def test_no_nights_says_how_to_get_some(capsys):
+    nights("trend")
+    assert "analyze --save" in capsys.readouterr().out
