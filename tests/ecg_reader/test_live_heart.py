@@ -15,6 +15,8 @@ from tests.support.hardware.night import live_night
 from tests.support.hardware.radio import PolarH10, Strap, radio
 from tests.support.hardware.signals import played
 
+APNEAS, CALM = "a01-from-3600s.edf", "a06-from-3630s.edf"
+
 
 def beats(record):
     minutes = record.of(Beats)
@@ -22,9 +24,12 @@ def beats(record):
     return times_s, np.array([rr_ms for minute in minutes for rr_ms in minute.rr_ms], dtype=float)
 
 
-@pytest.mark.parametrize("device", ["strap", "polar-h10", "ad8232"])
-def test_live_and_offline_agree(data, device):
-    path = data / "apnea-ecg/excerpts/a06-from-3630s.edf"
+@pytest.mark.parametrize(
+    ("device", "name"),
+    [("strap", APNEAS), ("strap", CALM), ("polar-h10", APNEAS), ("polar-h10", CALM), ("ad8232", APNEAS)],
+)
+def test_live_and_offline_agree(data, device, name):
+    path = data / "apnea-ecg/excerpts" / name
     offline = analyze_recording(open_night([path]), load_settings())
     offline_s, offline_ms = beats(offline)
     signal = edfio.read_edf(path).signals[0]
@@ -37,7 +42,8 @@ def test_live_and_offline_agree(data, device):
     live = live_night(20, "ecg-reader", plug_in, device=device).record()
 
     live_s, live_ms = beats(live)
-    assert len(live_s) == pytest.approx(len(offline_s), abs=3)
+    # The block in progress as the night ends can come too late for it.
+    assert (live_s < 1190).sum() == pytest.approx((offline_s < 1190).sum(), abs=2)
     delay_s = 0.3 if device == "strap" else 0.0
     twins = np.abs(live_s[:, None] - delay_s - offline_s).argmin(axis=1)
     assert np.nanpercentile(np.abs(live_ms - offline_ms[twins]), 99) < 10
