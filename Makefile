@@ -12,7 +12,7 @@ demo: $(VENV)/.base  ## set up, and analyse a simulated night
 	@$(BIN)/eupnea demo --out build/demo
 
 test: lint  ## set up, and run every check and test
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev  ## ruff, mypy and the import rules
 	$(BIN)/ruff check .
@@ -26,7 +26,7 @@ docs: $(VENV)/.dev  ## write the topic and settings references from the code
 dashboards: $(VENV)/.dev  ## write Grafana's dashboards
 	$(BIN)/python -m grafana.build
 
-bench: $(VENV)/.bench  ## measure speed and memory beside the baselines; ARGS picks some
+bench: $(VENV)/.dev .venv-baselines/.ready  ## measure speed and memory beside the baselines; ARGS picks some
 	$(BIN)/python -m benchmarks $(ARGS)
 
 wheel: $(VENV)/.dev  ## build the wheel in dist/
@@ -54,8 +54,10 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python system-packages
 	@$(PIP) -e '.[microphone]' || echo "PyAudio could not be built; the microphone tests will be skipped."
 	@touch $@ $(VENV)/.base
 
-$(VENV)/.bench: benchmarks/requirements.txt $(VENV)/.dev
-	@$(PIP) -r $<
+.venv-baselines/.ready: benchmarks/requirements.txt
+	@echo "Installing the benchmarks' baselines in $(@D)"
+	@$(PYTHON) -m venv $(@D)
+	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -r $<
 	@touch $@
 
 system-packages:

@@ -1,6 +1,9 @@
 """Running TFLite models."""
 
 import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -21,7 +24,9 @@ class Model:
             raise InputError(f"{path}: cannot read the model: {error.strerror}") from error
         try:
             self._interpreter = _interpreter_type()(model_content=content, num_threads=1)
-        except ValueError as error:
+            with _quiet_stderr():
+                self._interpreter.allocate_tensors()
+        except (ValueError, RuntimeError) as error:
             raise InputError(f"{path}: not a TFLite model") from error
         self.path = path
         #: Names the weights in reports.
@@ -52,6 +57,19 @@ def load_model(path: Path) -> Model:
 @lru_cache(maxsize=16)
 def _load(path: Path, _modified_ns: int) -> Model:
     return Model(path)
+
+
+@contextmanager
+def _quiet_stderr() -> Iterator[None]:
+    """The runtime announces its delegate from C++ on the first allocation, and has no switch for that."""
+    saved = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
 
 
 def _interpreter_type() -> Any:

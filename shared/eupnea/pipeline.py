@@ -151,7 +151,7 @@ def source_messages(recording: Recording, start: NightStart) -> Iterator[Message
     outbox = Outbox(start, REPLAY)
     yield outbox.stamp(start)
     yield from map(outbox.stamp, recording.messages())
-    yield outbox.done(recording.duration_s)
+    yield outbox.done(round(recording.duration_s, 6))
 
 
 def run_night(recording: Recording, start: NightStart, specs: list[ServiceSpec]) -> Iterator[Message]:

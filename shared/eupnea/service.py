@@ -72,6 +72,11 @@ class Analysis(Component):
 class Sensor(Component):
     """A reader of hardware. It runs on a thread of its own, day and night."""
 
+    @classmethod
+    def outputs_for(cls, options: Any) -> Kinds:
+        """The outputs that it sends with these settings, so that no analysis waits for the others."""
+        return cls.outputs
+
     def read(self, clock: Clock) -> Iterator[Message]:
         """Yield signal until `clock.stopped`, with `t_s` on `clock.now()`; the driver moves it to the night.
 

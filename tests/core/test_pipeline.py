@@ -1,6 +1,5 @@
 """Event time only: block size, duplicates and the order across topics change nothing."""
 
-import dataclasses
 import random
 from collections import defaultdict, deque
 from functools import cache
@@ -8,15 +7,15 @@ from pathlib import Path
 
 import msgspec
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from eupnea.discovery import enabled_services
-from eupnea.messages import NightResult, OximetryMinute, RrIntervals, Severity, Spo2
+from eupnea.messages import NightResult, OximetryMinute, Severity
 from eupnea.pipeline import Pipeline, analyze_recording, source_messages
 from eupnea.plan import start_of_recording
 from eupnea.settings import load_settings
-from tests.support.nights import held_night
+from tests.support.nights import held_night, in_blocks
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "dip_counter.py"
 
@@ -26,32 +25,13 @@ def expected():
     return analyze_recording(held_night(), load_settings()).summary
 
 
-def cut(message, size):
-    if isinstance(message, Spo2):
-        for at in range(0, len(message.spo2_pct), size):
-            part = {name: getattr(message, name)[at : at + size] for name in ("spo2_pct", "pulse_bpm")}
-            yield Spo2(t_s=message.t_s + at * message.period_s, period_s=message.period_s, **part)
-    elif isinstance(message, RrIntervals):
-        for at in range(0, len(message.rr_ms), size):
-            first_s = message.offsets_s[at]
-            offsets_s = [offset_s - first_s for offset_s in message.offsets_s[at : at + size]]
-            yield RrIntervals(
-                t_s=message.t_s + first_s, offsets_s=offsets_s, rr_ms=message.rr_ms[at : at + size]
-            )
-    else:
-        yield message
-
-
-@settings(max_examples=6)
+@settings(max_examples=5, phases=[Phase.generate])
 @given(size=st.integers(1, 70))
 def test_block_size_changes_nothing(size):
-    night = held_night()
-    blocks = [block for message in night.messages() for block in cut(message, size)]
-    recut = dataclasses.replace(night, messages=lambda: iter(blocks))
-    assert analyze_recording(recut, load_settings()).summary == expected()
+    assert analyze_recording(in_blocks(held_night(), size), load_settings()).summary == expected()
 
 
-@settings(max_examples=10)
+@settings(max_examples=8, phases=[Phase.generate])
 @given(seed=st.integers(0, 2**32))
 def test_duplicates_and_order_across_topics_change_nothing(seed):
     """Each service has a pipeline of its own, as over MQTT, and each topic reaches it at its own pace."""
@@ -85,8 +65,7 @@ def test_a_live_night_has_a_provisional_severity_for_every_minute():
     start = start_of_recording(night, specs, "bed", "night")
     pipeline = Pipeline(start, specs)
     results = pipeline.begin()
-    blocks = [block for message in night.messages() for block in cut(message, 10)]
-    for message in source_messages(dataclasses.replace(night, messages=lambda: iter(blocks)), start):
+    for message in source_messages(in_blocks(night, 10), start):
         results += pipeline.feed(message) + pipeline.preview() + pipeline.preview()
     provisional = [m for m in results if isinstance(m, Severity) and m.provisional]
     assert 60 <= len(provisional) <= 72

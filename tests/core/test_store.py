@@ -32,7 +32,8 @@ def test_a_journal_of_format_1_opens(tmp_path):
         db.executescript(
             "CREATE TABLE messages (id INTEGER PRIMARY KEY, producer, kind, seq, t_s, payload,"
             " UNIQUE (kind, producer, seq)); CREATE TABLE previews (producer, kind, payload,"
-            " PRIMARY KEY (kind, producer)); CREATE TABLE cursors (sink PRIMARY KEY, id); PRAGMA user_version = 1"
+            " PRIMARY KEY (kind, producer)); CREATE TABLE cursors (sink PRIMARY KEY, id);"
+            " PRAGMA user_version = 1"
         )
         db.execute(
             "INSERT INTO messages VALUES (1, 'oximeter-reader', 'spo2', 0, 4, ?)", [zlib.compress(payload)]

@@ -1,6 +1,6 @@
 """Each service in a process of its own, on a real Mosquitto that keeps nothing and drops past 1,000.
 
-Each also has a data folder of its own, as on separate hosts, so that nothing is mended through a shared journal.
+Each has a data folder of its own, as on separate hosts, so nothing is mended through a shared journal.
 """
 
 import contextlib

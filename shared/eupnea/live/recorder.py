@@ -59,7 +59,11 @@ class Recorder:
         self._settings, self._clock, self._health = settings, clock, health
         self._open_night, self._send = open_night, send
         specs = enabled_services(settings)
-        sensors = {other.name: other.cls.outputs for other in [*specs, spec] if issubclass(other.cls, Sensor)}
+        sensors = {
+            other.name: other.cls.outputs_for(other.options)
+            for other in [*specs, spec]
+            if issubclass(other.cls, Sensor)
+        }
         self._plan, self._sensors = make_plan(sensors, specs), sorted(sensors)
         self._take: _Take | None = None
         self._ended: Window | None = None

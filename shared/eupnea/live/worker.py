@@ -1,6 +1,7 @@
 """The live driver's loop: one service over MQTT, or all of them with no broker."""
 
 import logging
+import resource
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -29,6 +30,7 @@ log = logging.getLogger(__name__)
 _COMMIT_PERIOD_S, _COMMIT_SIZE = 10.0, 500
 _TICK_S = 1.0
 _EXPIRY_PERIOD_S = 3600.0
+_OPEN_FILES = 10_240
 
 
 class Worker:
@@ -67,6 +69,7 @@ class Worker:
         for spec in self._specs_of(Analysis):
             # A bad model or rule file must stop the start, not the night.
             spec.build()
+        _allow_many_open_files()
         with ExitStack() as exits:
             for spec in self.specs if not self.guest else ():
                 self._heartbeats.append(Heartbeat(self.settings, self.home, spec.name))
@@ -225,3 +228,11 @@ class Worker:
 
     def _specs_of(self, role: type) -> list[ServiceSpec]:
         return [spec for spec in self.specs if issubclass(spec.cls, role)]
+
+
+def _allow_many_open_files() -> None:
+    """An open journal is three files, so the usual limit of 1,024 would stop at about 300 beds."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+    if 0 <= soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -1,0 +1,40 @@
+"""Run the named benchmarks, or all, and print a table."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import beds, files, live, nights
+
+BENCHMARKS = {
+    "oximetry": files.oximetry,
+    "ecg": files.ecg,
+    "snoring": files.snoring,
+    "audio-memory": files.audio_memory,
+    "live": live.live_stack,
+    "nights": nights.ten_nights,
+    "journal": nights.journal,
+    "beds": beds.many_beds,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - BENCHMARKS.keys():
+        sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
+    print(f"{os.cpu_count()} cores of {platform.machine()}, Python {platform.python_version()}, ", end="")
+    print(
+        f"load {os.getloadavg()[0]:.1f}\n\n| Work | Measured | Target | Met |\n|---|---|---|---|", flush=True
+    )
+    for name in names or BENCHMARKS:
+        with tempfile.TemporaryDirectory() as folder:
+            # Away from the user's own settings and nights.
+            os.environ["EUPNEA_CONFIG"] = str(settings := Path(folder, "eupnea.toml"))
+            settings.write_text('data_dir = "data"\n')
+            for row in BENCHMARKS[name](Path(folder)):
+                met = "" if row.met is None else "yes" if row.met else "NO"
+                print(f"| {row.work} | {row.measured} | {row.target} | {met} |", flush=True)
+
+
+main(sys.argv[1:])
