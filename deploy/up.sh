@@ -21,7 +21,9 @@ else
     fail "Docker with Compose is not installed; see https://docs.docker.com/engine/install/"
 fi
 engine=$(docker info 2>&1) || fail "Docker does not answer. Start it, and join the group docker or use sudo."
-case $engine in *rootless*) fail "rootless Docker cannot read the secrets; see docs/overnight.md, Without Docker" ;; esac
+case $engine in
+    *rootless* | *userns*) fail "with rootless or remapped users, containers cannot read the secrets" ;;
+esac
 case $(uname -m) in armv*) fail "this needs a 64-bit system, such as Raspberry Pi OS (64-bit)" ;; esac
 
 # The containers run as whoever owns STACK_DIR: the caller, the person behind sudo, and never root.
@@ -51,7 +53,7 @@ export STACK_TIMEZONE STACK_HIDRAW_MAJOR STACK_AUDIO_GID STACK_DIALOUT_GID STACK
 case ${NETWORK:-} in
     "") ;;
     0) rm -f "$STACK_DIR/.network" ;;
-    1) touch "$STACK_DIR/.network" ;;
+    1) [ -e "$STACK_DIR/.network" ] || touch "$STACK_DIR/.network" ;;
     *) fail "NETWORK is 1 or 0, not $NETWORK" ;;
 esac
 compose() {
@@ -94,6 +96,7 @@ COMPOSE_PROFILES=$profiles
 # The InfluxDB image silently skips a script that has lost its mode, as it does in a zip file.
 [ -x "$deploy/influxdb-accounts.sh" ] || chmod +x "$deploy/influxdb-accounts.sh"
 compose up -d
+rm -f "$STACK_DIR/.started"  # an earlier `sudo make up` left it to root
 echo "$state" >"$STACK_DIR/.started"
 
 case $profiles in *server*)

@@ -2,6 +2,7 @@
 
 from grafana_foundation_sdk.builders import dashboard, statetimeline
 from grafana_foundation_sdk.models import common as choices
+from grafana_foundation_sdk.models import dashboard as models
 
 from grafana.source.parts import (
     BED,
@@ -69,6 +70,8 @@ def build() -> dashboard.Dashboard:
         .targets(queries(f'SELECT min("level") {HEALTH} {EACH_INTERVAL}', alias="$tag_producer"))
         .interval("1m")
         .mappings(words({str(level): STATES[state] for state, level in HEALTH_LEVELS.items()}))
+        # Colouring by thresholds would override the mappings.
+        .color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.FIXED).fixed_color("text"))
         .show_value(choices.VisibilityMode.NEVER)
         .merge_values(True)
         .span_nulls(False)

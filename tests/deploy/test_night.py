@@ -25,6 +25,7 @@ from tests.support.stack import ANALYSES, Stack
 
 HOUR_S = 3600
 NOTICE = "A strap's battery is low."
+ROOM_DB = 31.5
 UNPLUGGED = {"EUPNEA_SERVICES__OXIMETER_READER__I2C_BUS": "9999", "EUPNEA_NIGHT__SCHEDULED": "false"}
 
 
@@ -84,7 +85,9 @@ def sleep(stack, name, start_s, **simulation):
     """A simulated night, passed off as a recorded one so that the trends take it."""
     recording = simulate_night(start=datetime.fromtimestamp(start_s, UTC), ahi=30, **simulation)
     signals = recording.messages
-    recording.messages = lambda: chain([kinds.Notice(text=NOTICE)], signals())
+    from_sensors = [kinds.Notice(text=NOTICE), kinds.AudioLevel(duration_s=10, level_db=ROOM_DB)]
+    recording.messages = lambda: chain(from_sensors, signals())
+    recording.kinds.add(kinds.AudioLevel)
     recording.simulated = False
     replay_recording(recording, stack.settings(), name, Clock(), speed=0, wait_s=300)
     final = f"SELECT status FROM summary WHERE night = '{name}' AND role = 'final'"
@@ -150,7 +153,10 @@ def check_signals(tonight, night):
     }
     heard = [minute for minute in snoring if minute.valid_s]
     assert tonight.lines("Snores a minute") == {"Snores": series(night, heard, "snores")}
-    assert tonight.lines("Loudness")["Snores"] == series(night, snoring, "level_db")
+    assert tonight.lines("Loudness") == {
+        "Snores": series(night, snoring, "level_db"),
+        "Room": {night.start.start_utc_s: ROOM_DB},
+    }
     assert tonight.lines("Valid signal in each minute") == {
         "Oximeter": series(night, oxygen, "valid_s"),
         "Heart sensor": series(night, heart, "valid_s"),

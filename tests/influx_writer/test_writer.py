@@ -182,3 +182,10 @@ def test_rewriting_a_night_leaves_nothing_of_the_earlier_analysis(influx, writer
     writer.rewrite(NIGHT, [minute(0), minute(60), result("normal", 2.0)])
     writer.rewrite(NIGHT, later)
     assert influx.points() == expected
+
+
+def test_a_batch_that_is_too_large_for_the_server_is_divided(influx, writer):
+    writer.write(
+        NIGHT, [OximetryMinute(t_s=60 * n, valid_s=60, apnea=0, spo2_pct=[96] * 60) for n in range(100)]
+    )
+    assert influx.rows("SELECT count(spo2_pct) FROM spo2")[0]["count"] == 6000

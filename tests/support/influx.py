@@ -25,6 +25,8 @@ store-enabled = false
 bind-address = "127.0.0.1:{port}"
 auth-enabled = true
 log-enabled = false
+# Less than one full batch, as a proxy might allow, so that the writer has to divide its batches.
+max-body-size = 300000
 """
 
 

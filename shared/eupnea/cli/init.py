@@ -19,20 +19,27 @@ PROFILES_FILE = ".profiles"
 
 def init(
     sensors: Annotated[
-        str | None, typer.Option(help="This machine's sensors: any of microphone,oximeter,heart; or none.")
+        str | None,
+        typer.Option(
+            metavar="LIST", help="This machine's sensors: any of microphone,oximeter,heart; or none."
+        ),
     ] = None,
     bed: BedFlag = None,
     beds: Annotated[
-        str | None, typer.Option(help='The beds to analyse here, such as a,b; "*" is all.')
+        str | None, typer.Option(metavar="LIST", help='The beds to analyse here, such as a,b; "*" is all.')
     ] = None,
-    timezone: Annotated[str | None, typer.Option(help="Such as Europe/Madrid.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Such as Europe/Madrid.")] = None,
     home_assistant: Annotated[bool | None, typer.Option(help="Announce the beds to Home Assistant.")] = None,
     server: Annotated[
-        str | None, typer.Option(help="The broker is on this other machine: use TLS and its secrets.")
+        str | None,
+        typer.Option(metavar="HOST", help="The broker is on this other machine: use TLS and its secrets."),
     ] = None,
     name: Annotated[
         list[str] | None,
-        typer.Option(help="A name or address at which other machines reach this one, for its certificate."),
+        typer.Option(
+            metavar="HOST",
+            help="A name or address at which other machines reach this one, for its certificate.",
+        ),
     ] = None,
     docker: Annotated[
         bool, typer.Option("--docker", help="For the compose stack; `make up` gives it.")

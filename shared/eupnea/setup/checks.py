@@ -46,7 +46,8 @@ def examine(settings: Settings) -> Iterator[tuple[str, Finding]]:
             for finding in check():
                 yield subject, finding
         except (InputError, OSError) as error:
-            yield subject, Finding(False, str(error), "Mend that, and run `eupnea doctor` again.")
+            cure = f"Correct that file, or the setting that names it in {settings.file or 'eupnea.toml'}."
+            yield subject, Finding(False, str(error).removeprefix(f"{subject}: "), cure)
 
 
 def _check_settings(settings: Settings) -> Iterator[Finding]:
