@@ -5,7 +5,7 @@ from html import unescape
 import msgspec
 import pytest
 
-from eupnea.messages import Beats, Desaturation, Hour, NightResult, OximetryMinute, SoundMinute
+from eupnea.messages import Beats, Desaturation, Hour, NightResult, OximetryMinute, SnorePause, SoundMinute
 from eupnea.record import NightRecord
 from night_summary.report import render_night
 from night_summary.report.timeline import timeline_rows
@@ -134,6 +134,21 @@ def test_any_night_fits_a_phone_in_the_dark(chromium, tmp_path, shape):
         facts = page.locator(".facts").bounding_box()
         assert facts["y"] + facts["height"] < 740
         assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(14, 19, 24)"
+
+
+def test_a_finger_zooms_to_an_event_and_slides_the_view(chromium, tmp_path):
+    with browser.opened(chromium, saved(record(), tmp_path), **PHONE) as page:
+        view, lane = page.locator("#view"), page.locator("#charts .pauses .u-over")
+        lane.tap(position={"x": lane.bounding_box()["width"] * record().of(SnorePause)[0].t_s / 7200, "y": 9})
+        zoomed = view.inner_text()[:8]
+        assert re.fullmatch(r"\d\d:\d\d:\d\d", zoomed)
+        box, touch = lane.bounding_box(), page.context.new_cdp_session(page)
+        for kind, x in (("touchStart", 200), ("touchMove", 150), ("touchMove", 100)):
+            touch.send(
+                "Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": box["y"] + 9}]}
+            )
+        touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        assert view.inner_text()[:8] > zoomed
 
 
 def test_names_and_notes_stay_text(chromium, tmp_path):

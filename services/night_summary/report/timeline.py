@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from eupnea.export.signals import gaps_s, heart_rate_bpm, oximetry_signals, unheard_s
+from eupnea.export.signals import heart_rate_bpm, oximetry_signals, stretches_s, unheard_s
 from eupnea.export.tables import snore_events
 from eupnea.export.wording import hour_grade, level_unit
 from eupnea.messages import Desaturation, SeverityCategory, SnorePause, Summary
@@ -75,7 +75,7 @@ def _oxygen(record: NightRecord, spo2_pct: NDArray[np.float64]) -> Iterator[Row]
         key="spo2",
         title="Oxygen (SpO₂)",
         shape="trace",
-        gaps_s=gaps_s(np.isnan(spo2_pct)),
+        gaps_s=stretches_s(np.isnan(spo2_pct)),
         marks=[
             Mark(
                 fall.t_s,
@@ -96,7 +96,7 @@ def _pulse(record: NightRecord, pulse_bpm: NDArray[np.float64]) -> Iterator[Row]
     """From the oximeter, whose pulse is smoother, unless the heart sensor covers much more of the night."""
     heart_bpm = heart_rate_bpm(record)
     from_heart = np.isfinite(heart_bpm).sum() > 1.25 * np.isfinite(pulse_bpm).sum()
-    bpm = heart_bpm if from_heart else pulse_bpm
+    bpm = _steadied(heart_bpm) if from_heart else pulse_bpm
     if np.isnan(bpm).all():
         return
     # A few stray beats must not flatten the rest.
@@ -107,12 +107,18 @@ def _pulse(record: NightRecord, pulse_bpm: NDArray[np.float64]) -> Iterator[Row]
         key="pulse",
         title="Heart rate" if from_heart else "Pulse",
         shape="trace",
-        gaps_s=gaps_s(np.isnan(bpm)),
+        gaps_s=stretches_s(np.isnan(bpm)),
         values=_listed(bpm.round()),
         unit="bpm",
         scale=scale,
         ticks=ticks,
     )
+
+
+def _steadied(bpm: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The median of five seconds, which hides a missed or extra beat and keeps the surge after an apnea."""
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(bpm, 2, "edge"), 5)
+    return np.where(np.isnan(windows).any(axis=1), bpm, np.sort(windows, axis=1)[:, 2])
 
 
 def _snores(record: NightRecord, deaf_s: list[tuple[float, float]]) -> Iterator[Row]:
@@ -153,13 +159,17 @@ def _apneas(summary: Summary) -> Iterator[Row]:
         lanes["apnea"] = "Apnea by both"
     for key, title in lanes.items():
         chances: list[float | None] = [getattr(minute, key) for minute in summary.minutes]
-        called = [chance is not None and chance >= 0.5 for chance in chances]
+        known = np.array(chances, dtype=float)
+        doubtful = stretches_s((known >= 0.25) & (known < 0.5), 60)
         yield Row(
             key=key,
             title=title,
             shape="lane",
-            gaps_s=gaps_s([chance is None for chance in chances], 60),
-            marks=[Mark(from_s, to_s, "") for from_s, to_s in gaps_s(called, 60)],
+            gaps_s=stretches_s(np.isnan(known), 60),
+            marks=[
+                *(Mark(from_s, to_s, "", height=0.35, tone="unknown") for from_s, to_s in doubtful),
+                *(Mark(from_s, to_s, "") for from_s, to_s in stretches_s(known >= 0.5, 60)),
+            ],
             values=[
                 None if chance is None else min(99, math.floor(100 * chance + 1e-9)) for chance in chances
             ],
@@ -184,7 +194,9 @@ def _hours(summary: Summary) -> Iterator[Row]:
         for hour in graded.values()
     ]
     ungraded = [index not in graded for index in range(math.ceil(summary.duration_s / 3600))]
-    yield Row(key="hours", title="Hourly severity", shape="lane", gaps_s=gaps_s(ungraded, 3600), marks=marks)
+    yield Row(
+        key="hours", title="Hourly severity", shape="lane", gaps_s=stretches_s(ungraded, 3600), marks=marks
+    )
 
 
 def _scale(lowest: float, highest: float) -> tuple[tuple[float, float], list[int]]:

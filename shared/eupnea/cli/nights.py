@@ -25,13 +25,11 @@ _BAR_WIDTH = 20
 def nights(
     action: Annotated[
         Literal["list", "trend", "tag", "untag"],
-        typer.Argument(metavar="[ACTION]", help="list; trend, which also writes a page; tag; or untag."),
+        typer.Argument(help="list; trend, which also writes a page; tag; or untag."),
     ] = "list",
     words: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[NIGHT TAG...]", help='For tag and untag: a name, a date or "last", then tags.'
-        ),
+        typer.Argument(metavar="NIGHT TAG", help='For tag and untag: a name, a date or "last", then tags.'),
     ] = None,
     tag: Annotated[
         list[str] | None, typer.Option(help="Compare nights with and without this tag. Default: each tag.")

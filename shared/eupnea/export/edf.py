@@ -7,7 +7,14 @@ from itertools import chain
 import numpy as np
 from edfio import Edf, EdfAnnotation, EdfSignal, Recording
 
-from eupnea.export.signals import Signal, blank_signal, gaps_s, heart_rate_bpm, oximetry_signals, unheard_s
+from eupnea.export.signals import (
+    Signal,
+    blank_signal,
+    heart_rate_bpm,
+    oximetry_signals,
+    stretches_s,
+    unheard_s,
+)
 from eupnea.export.tables import snore_events
 from eupnea.export.wording import hour_grade, level_unit, started
 from eupnea.messages import Desaturation, Ecg, SnorePause
@@ -43,11 +50,11 @@ def edf_file(record: NightRecord) -> bytes:
                     digital_range=(0, steps),  # every hundredth is exact, so that 94 % reads back as 94
                 )
             )
-            gaps += _gap_notes(label, gaps_s(np.isnan(values)))
+            gaps += _gap_notes(label, stretches_s(np.isnan(values)))
     if blocks := record.of(Ecg):
         rate_hz = round(blocks[0].rate_hz)
         ecg_uv = _even_ecg_uv(blocks, rate_hz, apnea.size)
-        gaps += _gap_notes("ECG", gaps_s(np.isnan(ecg_uv).reshape(-1, rate_hz).mean(axis=1) > 0.5))
+        gaps += _gap_notes("ECG", stretches_s(np.isnan(ecg_uv).reshape(-1, rate_hz).mean(axis=1) > 0.5))
         np.nan_to_num(ecg_uv, copy=False)
         signals.append(EdfSignal(ecg_uv, rate_hz, label="ECG", physical_dimension="uV"))
     if summary.snoring:

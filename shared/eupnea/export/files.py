@@ -35,7 +35,11 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     except OSError as error:
         raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from error
     for name, content in files.items():
+        path = folder / name
         try:
-            write_whole(folder / name, content)
+            if path.exists() and not path.is_file():  # a pipe or device is written to, not replaced
+                path.write_bytes(content)
+            else:
+                write_whole(path, content)
         except OSError as error:
-            raise InputError(f"{folder / name}: cannot write: {error.strerror}") from error
+            raise InputError(f"{path}: cannot write: {error.strerror}") from error

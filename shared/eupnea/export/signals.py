@@ -48,12 +48,12 @@ def unheard_s(record: NightRecord) -> list[tuple[float, float]]:
     # The counts do not say which part of a minute was heard, so they serve only when they are all there is.
     for from_s, to_s in heard or [(m.t_s, m.t_s + 60) for m in record.of(SnoringMinute) if m.valid_s >= 30]:
         unheard[math.floor(from_s) : math.ceil(to_s)] = False
-    return gaps_s(unheard)
+    return stretches_s(unheard)
 
 
-def gaps_s(missing: ArrayLike, step_s: int = 1) -> list[tuple[float, float]]:
+def stretches_s(mask: ArrayLike, step_s: int = 1) -> list[tuple[float, float]]:
     """The start and end of each stretch of True, where each value stands for `step_s`."""
-    edges = np.flatnonzero(np.diff(np.asarray(missing, dtype=bool), prepend=False, append=False))
+    edges = np.flatnonzero(np.diff(np.asarray(mask, dtype=bool), prepend=False, append=False))
     return [(start * step_s, end * step_s) for start, end in edges.reshape(-1, 2).tolist()]
 
 

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from eupnea.messages import Hour, Snoring, Summary
+from eupnea.messages import MAX_NIGHT_S, Hour, Snoring, Summary
 
 
 def span(seconds: float) -> str:
@@ -30,6 +30,7 @@ def started(summary: Summary) -> datetime | None:
 
 def clock(summary: Summary, t_s: float, *, seconds: bool = False) -> str:
     """A moment of the night on the clock, or as "+1:30" from the start where there was no clock."""
+    t_s = min(max(t_s, 0), MAX_NIGHT_S)
     if start := started(summary):
         return f"{start + timedelta(seconds=t_s):{'%H:%M:%S' if seconds else '%H:%M'}}"
     whole = int(t_s)

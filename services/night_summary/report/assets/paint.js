@@ -42,7 +42,7 @@ function paintRow(plot, row) {
     const [left, width] = extent(from, to);
     const top = row.shape === "trace" ? bbox.top : plot.valToPos(height, "y", true);
     ctx.fillStyle = tone ? colour(tone) : markColour;
-    ctx.fillRect(left, top, tone ? Math.max(ratio, width - 2 * ratio) : width, bottom - top);
+    ctx.fillRect(left, top, label ? Math.max(ratio, width - 2 * ratio) : width, bottom - top);
     if (!label) continue;
     ctx.font = `${12 * ratio}px ${getComputedStyle(plot.root.parentNode).fontFamily}`;
     const fitting = [label, label.replace(/ ?(mod|sev|[a-z]{4})[a-z]*/, "$1")].find((text) => ctx.measureText(text).width < width - 4 * ratio);

@@ -8,7 +8,7 @@
 
   const NARROWEST_S = Math.min(20, duration);
   const TICK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200];
-  const HEIGHTS = { spo2: 170, hours: 50, trace: 96, bars: 96, lane: 36, axis: 24 };
+  const HEIGHTS = { first: 170, hours: 50, trace: 96, bars: 96, lane: 36, axis: 24 };
   const REACH_PX = 8;
   const font = `12px ${getComputedStyle(host).fontFamily}`;
   const plots = [];
@@ -111,7 +111,7 @@
     const line = row.shape === "trace" ? row.values : [null, null];
     const plot = new uPlot({
       width: holder.clientWidth,
-      height: HEIGHTS[row.key] ?? HEIGHTS[row.shape],
+      height: row === rows[0] && row.ticks.length ? HEIGHTS.first : (HEIGHTS[row.key] ?? HEIGHTS[row.shape]),
       padding: isAxis ? [1, 16, 0, 0] : row.ticks.length ? [9, 16, 9, 0] : [7, 16, 7, 0],
       legend: { show: false },
       cursor: {
