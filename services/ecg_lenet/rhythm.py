@@ -11,7 +11,7 @@ from ecg_lenet.beats import Floats
 IRREGULAR_CHANGE = 0.11
 #: The relative spread of ten-beat means under which nothing is steering the heart.
 STEADY_SPREAD = 0.0015
-FASTEST_SLEEPING_BPM = 140
+FASTEST_SLEEPING_BPM = 120
 
 
 class Obstacle(Enum):
