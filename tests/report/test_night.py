@@ -170,7 +170,7 @@ def test_the_timeline_is_there_without_scripts(chromium, tmp_path):
 
 def test_the_doctors_part_prints_on_one_page(chromium, tmp_path):
     with browser.opened(chromium, saved(record(7.0), tmp_path)) as page:
-        page.pdf(path=tmp_path / "report.pdf", format="A4")
+        page.pdf(path=tmp_path / "report.pdf", format="Letter")
     command = [needs.program("pdftotext"), tmp_path / "report.pdf", "-"]
     pages = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split("\f")[:-1]
     assert len(pages) <= 3

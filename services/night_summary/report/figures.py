@@ -23,6 +23,11 @@ class HourLine:
     readings: list[str]
     rules: list[FiredRule]
 
+    @property
+    def deciding_rule(self) -> FiredRule:
+        """The one to print where there is room for one: the strongest of those that give the hour's grade."""
+        return next((rule for rule in self.rules if rule.text.endswith(self.category)), self.rules[0])
+
 
 def figure_tables(summary: Summary) -> dict[str, list[tuple[str, str]]]:
     """Names and values under a heading for each sensor. An absent sensor is said to be so."""
@@ -59,7 +64,7 @@ def _readings(hour: Hour, summary: Summary) -> Iterator[str]:
     if hour.episodes_per_h is not None:
         yield f"{hour.episodes_per_h:.0f} snoring episodes/h{thin * ('index' in hour.missing)}"
         if hour.intensity_db is not None:
-            yield f"Snores at {hour.intensity_db:.0f} dB SPL"
+            yield f"{hour.intensity_db:.0f} dB SPL"
         elif "intensity" in hour.missing:
             yield "Loudness unknown"
     elif summary.snoring:

@@ -15,7 +15,7 @@ from night_summary.report.still import draw_still, tick_times_s
 from night_summary.report.timeline import timeline_rows
 
 #: The AHI scale gives each of the four bands a quarter of its width.
-_SCALE_AHI = (0, 5, 15, 30, 60)
+_SCALE_AHI = (0, 5, 15, 30, 90)
 _FALLS_LISTED = 5
 
 

@@ -6,12 +6,12 @@ import sys
 from bisect import bisect_right
 from pathlib import Path
 
-import charset_normalizer
 import msgspec
 import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.messages import Summary
+from eupnea.readers.text import decode_text
 from ssi_aggregator.features import FEATURES
 from ssi_aggregator.learning.validation import Nights
 
@@ -57,12 +57,7 @@ def read_nights(path: Path) -> Nights:
 
 
 def _read_rows(path: Path) -> list[tuple[int, dict[str, str]]]:
-    content = _read(path)
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = str(charset_normalizer.from_bytes(content).best() or "")
-    lines = text.splitlines() or [""]
+    lines = decode_text(_read(path), str(path)).splitlines() or [""]
     try:
         header, *body = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
     except csv.Error as error:
