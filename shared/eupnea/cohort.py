@@ -134,7 +134,7 @@ def rows_on_cluster(
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'eupnea[cluster]'") from None
     try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, set_as_default=False)
     except ValueError as error:
         raise InputError(
             f"--scheduler: {address!r} is not an address like tcp://host:8786 ({error})"
@@ -143,7 +143,7 @@ def rows_on_cluster(
         raise UnavailableError(f"no Dask scheduler answers at {address}") from None
     with client:
         futures = {client.submit(night_row, night, options, settings, pure=False): night for night in nights}
-        for future in distributed.as_completed(futures):
+        for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 yield future.result()
             except Exception as error:  # Whatever ended a worker.

@@ -1,5 +1,6 @@
 import tracemalloc
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -7,6 +8,8 @@ import soundfile
 from eupnea.errors import InputError
 from eupnea.messages import AUDIO_RATE_HZ, Audio
 from eupnea.readers import open_night
+from eupnea.readers.file import open_file
+from eupnea.readers.mp4 import aac_track
 from tests.support.files import Read, tone, write_sound
 
 SECONDS = 10
@@ -35,6 +38,8 @@ FORMS = [
     ("opus", "libopus", 48_000, "stereo"),
     ("mp3", "libmp3lame", 44_100, "stereo"),
     ("m4a", "aac", 44_100, "stereo"),
+    ("m4a", "aac", 16_000, "4.0"),
+    ("m4a", "alac", 16_000, "mono"),
     ("webm", "libopus", 48_000, "mono"),
 ]
 
@@ -57,6 +62,12 @@ def test_pitch_level_and_length_survive_and_a_truncated_file_gives_what_it_holds
     assert "cut short" in cut.warnings
 
 
+def test_the_length_of_raw_aac_is_counted(tmp_path):
+    path = sound(tmp_path, ("aac", "aac", 32_000, "mono"))
+    assert open_night(path).duration_s == pytest.approx(SECONDS, abs=0.1)
+    assert not Read(path).warnings
+
+
 def test_a_wav_whose_recorder_never_wrote_its_length(tmp_path):
     path = sound(tmp_path, FORMS[0])
     content = path.read_bytes()
@@ -77,6 +88,15 @@ def test_damage_is_a_gap_that_shifts_nothing(tmp_path):
     assert read.recording.duration_s == pytest.approx(SECONDS, abs=0.05)
     assert len(read.sound) / AUDIO_RATE_HZ == pytest.approx(8, abs=0.3)
     assert "could not be heard" in read.warnings
+
+
+def test_an_m4a_gives_the_samples_that_ffmpeg_gives(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 0.1, 20 * AUDIO_RATE_HZ).astype(np.float32)
+    path = write_sound(tmp_path / "night.m4a", "aac", noise, AUDIO_RATE_HZ, chunk_size="3000")
+    with av.open(str(path)) as container:
+        theirs = np.concatenate([frame.to_ndarray()[0] for frame in container.decode(audio=0)])
+    assert aac_track(open_file(path)) is not None
+    assert np.array_equal(Read(path).sound[: len(theirs)], theirs)
 
 
 def test_an_m4a_that_lost_its_index_says_so(tmp_path):

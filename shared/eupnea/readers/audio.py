@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from eupnea.errors import InputError
 from eupnea.messages import AUDIO_RATE_HZ, MAX_NIGHT_S, Audio, Message, Notice
 from eupnea.readers.containers import ends_early, is_unsized_wav, states_length
 from eupnea.readers.file import File
+from eupnea.readers.mp4 import AacTrack, aac_track
 from eupnea.readers.source import NoSignalError, Source, Track, check_duration
 
 if TYPE_CHECKING:
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from av.container import InputContainer
 
 Samples = NDArray[np.float32]
+#: Decoded frames, each with its time. One that cannot be decoded is left out.
+Frames = Iterator[tuple[float, "AudioFrame"]]
 
 LOWEST_RATE_HZ = 2000
 BLOCK_SAMPLES = 2 * AUDIO_RATE_HZ
@@ -26,28 +30,25 @@ SMALLEST_GAP_S = 0.2
 
 
 def read_audio(file: File, container: str) -> Source:
-    with _opened(file, container) as opened:
-        stream = opened.streams.audio[0]
-        stated_s = float(stream.duration * stream.time_base) if stream.duration and stream.time_base else None
-        stated_s = stated_s or (opened.duration or 0) / 1e6
-        first = next(_decoded(opened), None)
+    aac = aac_track(file) if container == "mov" else None
+    frames = partial(_aac_frames, aac) if aac else partial(_frames, file, container)
+    first = next(frames(), None)
     if first is None:
         raise NoSignalError(f"{file.name}: holds no sound that can be decoded")
-    if not stated_s or not states_length(file, container):
-        with _opened(file, container) as opened:
-            stated_s = _counted_s(opened)
+    if first[1].format.name.startswith("s64"):
+        raise InputError(f"{file.name}: 64-bit integer sound is not read; convert it to 16 or 24 bits")
+    if first[1].sample_rate < LOWEST_RATE_HZ:
+        raise InputError(f"{file.name}: sampled at {first[1].sample_rate} Hz, which is too slow to be sound")
+    stated_s = aac.duration_s if aac else _duration_s(file, container)
     check_duration(file.name, stated_s)
-    if first[1] < LOWEST_RATE_HZ:
-        raise InputError(f"{file.name}: sampled at {first[1]} Hz, which is too slow to be sound")
 
     def blocks() -> Iterator[Message]:
         heard_s = end_s = 0.0
-        with _opened(file, container) as opened:
-            for t_s, samples in _resampled(_decoded(opened)):
-                heard_s += len(samples) / AUDIO_RATE_HZ
-                end_s = t_s + len(samples) / AUDIO_RATE_HZ
-                check_duration(file.name, end_s)
-                yield Audio(t_s=t_s, pcm=samples.astype("<f4", copy=False).tobytes())
+        for t_s, samples in _resampled(_gathered(frames())):
+            heard_s += len(samples) / AUDIO_RATE_HZ
+            end_s = t_s + len(samples) / AUDIO_RATE_HZ
+            check_duration(file.name, end_s)
+            yield Audio(t_s=t_s, pcm=samples.astype("<f4", copy=False).tobytes())
         track.end_s = end_s
         if ends_early(file, container) or end_s < stated_s - 0.5:
             text = f"{file.name} is cut short; the {end_s / 60:.1f} min that it holds were read."
@@ -90,38 +91,62 @@ def _packets(opened: "InputContainer") -> Iterator["Packet[AudioStream]"]:
         yield from opened.demux(opened.streams.audio[0])
 
 
-def _counted_s(opened: "InputContainer") -> float:
-    ticks = sum(packet.duration or 0 for packet in _packets(opened))
-    return float(ticks * (opened.streams.audio[0].time_base or 0))
+def _duration_s(file: File, container: str) -> float:
+    with _opened(file, container) as opened:
+        stream = opened.streams.audio[0]
+        tick_s = float(stream.time_base or 0)
+        stated_s = (stream.duration or 0) * tick_s or (opened.duration or 0) / 1e6
+        if stated_s and states_length(file, container):
+            return stated_s
+        return sum(packet.duration or 0 for packet in _packets(opened)) * tick_s
 
 
-def _frames(opened: "InputContainer") -> Iterator["AudioFrame"]:
+def _frames(file: File, container: str) -> Frames:
     import av
 
-    for packet in _packets(opened):
+    origin_s = None
+    with _opened(file, container) as opened:
+        for packet in _packets(opened):
+            with suppress(av.FFmpegError):
+                for frame in packet.decode():
+                    stamp_s = frame.time or 0.0
+                    origin_s = stamp_s if origin_s is None else origin_s
+                    yield stamp_s - origin_s, frame
+
+
+def _aac_frames(track: AacTrack) -> Frames:
+    import av
+
+    decoder = av.AudioCodecContext.create("aac", "r")
+    decoder.extradata = track.config
+    for t_s, content in track.packets():
+        # Made by size, the packet has the padding that decoders read into. An empty one would end decoding.
+        packet = av.Packet(len(content))
+        packet.update(content)
         with suppress(av.FFmpegError):
-            yield from packet.decode()
+            for frame in decoder.decode(packet) if content else ():
+                if t_s > -frame.samples / frame.sample_rate / 2:
+                    yield t_s, frame
 
 
-def _decoded(opened: "InputContainer") -> Iterator[tuple[float, int, Samples]]:
+def _gathered(frames: Frames) -> Iterator[tuple[float, int, Samples]]:
     """Time, rate and mono samples, a few seconds at once. Where frames were lost, time moves on."""
     import av
 
     fifo = av.AudioFifo()
-    origin_s: float | None = None
     # The time of the first sample in the queue, and the queue's sample format.
     t_s, shape = 0.0, (1, "", 0)
-    for frame in _frames(opened):
-        stamp_s = frame.time or 0.0
-        origin_s = stamp_s if origin_s is None else origin_s
+    for stamp_s, frame in frames:
         own_shape = (frame.sample_rate, frame.format.name, frame.layout.nb_channels)
         queued = fifo.samples
         end_s = t_s + queued / shape[0]
-        jumped = end_s + SMALLEST_GAP_S < stamp_s - origin_s < MAX_NIGHT_S
+        jumped = end_s + SMALLEST_GAP_S < stamp_s < MAX_NIGHT_S
+        if frame.sample_rate < LOWEST_RATE_HZ:
+            continue
         if jumped or own_shape != shape or queued >= 4 * shape[0]:
             if waiting := fifo.read():
                 yield t_s, shape[0], _mono(waiting)
-            t_s, shape, fifo = stamp_s - origin_s if jumped else end_s, own_shape, av.AudioFifo()
+            t_s, shape, fifo = stamp_s if jumped else end_s, own_shape, av.AudioFifo()
         frame.pts = None
         fifo.write(frame)
     if waiting := fifo.read():

@@ -75,7 +75,9 @@ def numeric_times(values: Floats, unit: str, days: Floats | None, slow: bool) ->
     return Times(elapsed_s=values * scales[0])
 
 
-def build_axis(name: str, times: Times, lines: NDArray[np.intp], values: Floats, zone: tzinfo | None) -> Axis:
+def build_axis(
+    name: str, times: Times, lines: NDArray[np.int32], values: Floats, zone: tzinfo | None
+) -> Axis:
     """Put the rows that have a time in order. `values` tells a row written twice from one that conflicts."""
     rows = np.flatnonzero(times.known)
     steps = np.diff(times.written_s[rows])
@@ -205,7 +207,7 @@ def _refine(axis: Axis, elapsed_s: Floats) -> None:
         axis.clock = (datetime.combine(_EPOCH, axis.clock) - timedelta(seconds=zero_s)).time()
 
 
-def _put_in_order(name: str, axis: Axis, lines: NDArray[np.intp], values: Floats) -> None:
+def _put_in_order(name: str, axis: Axis, lines: NDArray[np.int32], values: Floats) -> None:
     late_s = np.maximum.accumulate(axis.times_s) - axis.times_s
     if late_s[-1] and np.isnan(values[axis.rows[-1]]):
         # The file ends in the middle of its last time.

@@ -149,18 +149,19 @@ def _could_be_rr(values: Floats) -> bool:
 
 def _check_width(name: str, layout: Layout) -> None:
     """Unquoted decimal commas between commas would put each value in its neighbour's column."""
-    rows = [row for row in layout.sheet.head[layout.first_row :] if _is_data(row)]
-    wider = [row for row in rows if _filled(row) > _filled(layout.header)]
+    rows, named = layout.sheet.head[layout.first_row :], _filled(layout.header)
+    wider = [row for row in rows if named and _filled(row) > named and _is_data(row)]
+    if layout.sheet.separator not in (",", " ") or len(wider) <= max(len(rows) / 20, 1):
+        return
     if "pulse" in layout.columns and layout.columns["pulse"] == max(layout.columns.values()):
         # If the pulse is still in its place, so is all before it.
         pulse = _values(layout, layout.columns["pulse"])
         if "clock" in layout.columns and len(pulse) and pulse.min() >= 30:
             return
-    if layout.header and layout.sheet.separator in (",", " ") and len(wider) > max(len(rows) / 20, 1):
-        raise InputError(
-            f"{name}, line {layout.sheet.head.index(wider[0]) + 1}: more cells than the header has names; if "
-            "they are decimal commas, save the table with semicolons, and otherwise name each with --columns"
-        )
+    raise InputError(
+        f"{name}, line {layout.sheet.head.index(wider[0]) + 1}: more cells than the header has names; if "
+        "they are decimal commas, save the table with semicolons, and otherwise name each with --columns"
+    )
 
 
 def _unknown(name: str, sheets: Sequence[Sheet], options: ReadOptions) -> InputError:

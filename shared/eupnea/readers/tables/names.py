@@ -20,8 +20,9 @@ _ROLES = {
     r"|tetno|\btep\b|syke|nab.z|пульс|чсс|脉|脈|心率|心拍|맥박|심박",
     "red": r"^(raw |led |ppg )?red( ?(raw|led|counts?|value))?$",
     "ir": r"^(raw |led |ppg )?(ir|infra ?red)( ?(raw|led|counts?|value))?$",
-    "time": r"time|^ts?( m?s| sec| min)?$|^sec|^elapsed|^epoch|^unix|^utc|^millis|^ms$|zeit|tiempo|\bhora|temps|heure"
-    r"|tempo|\bora\b|orario|tijd|\btid\b|czas|\bcas\b|aika|zaman|время|час|时间|時間|時刻|시간|시각",
+    "time": r"time|^ts?( m?s| sec| min)?$|^sec|^elapsed|^epoch|^unix|^utc|^millis|^ms$"
+    r"|zeit|tiempo|\bhora|temps|heure|tempo|\bora\b|orario|tijd|\btid\b|czas|\bcas\b|aika|zaman"
+    r"|время|час|时间|時間|時刻|시간|시각",
     "date": r"\bdat[ea]\b|datum|dato|fecha|\bday\b|tarih|дата|日期|日付|날짜",
 }
 # "SpO2 Reminder" is no saturation.

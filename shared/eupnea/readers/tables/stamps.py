@@ -125,18 +125,18 @@ class Stamps:
             rests = tuple(map(rest_of.__getitem__, dates))
         self._chunks.append((np.array(seconds, float), self._indices(rests), np.array(offsets_s, float)))
 
-    def finish(self, name: str, order: DateOrder | None) -> tuple[Floats, Floats | None, Floats]:
+    def so_far(self, name: str, order: DateOrder | None) -> tuple[Floats, Floats | None, Floats]:
         """Each row's seconds from midnight, day since 1970 (None if rows have no dates) and UTC offset."""
         seconds, indices, offsets_s = (np.concatenate(parts) for parts in zip(*self._chunks, strict=True))
+        self._chunks = [(seconds, indices, offsets_s)]
         days = self._days(name, order, np.bincount(indices[~np.isnan(seconds)], minlength=len(self._dates)))
         if days is None:
             return seconds, None, offsets_s
         # Spreadsheets write midnight as a bare date.
-        wall_s, midnight_s = days[indices] * DAY_S + seconds, days[indices] * DAY_S
-        near = (np.abs(np.roll(wall_s, 1) - midnight_s) <= 60) | (
-            np.abs(np.roll(wall_s, -1) - midnight_s) <= 60
-        )
-        seconds[np.isnan(seconds) & near] = 0
+        bare = np.flatnonzero(np.isnan(seconds))
+        sides = np.array([bare - 1, (bare + 1) % len(seconds)])
+        from_midnight_s = (days[indices[sides]] - days[indices[bare]]) * DAY_S + seconds[sides]
+        seconds[bare[np.any(np.abs(from_midnight_s) <= 60, axis=0)]] = 0
         return seconds, days[indices], offsets_s
 
     def _indices(self, dates: Sequence[str]) -> NDArray[np.int32]:

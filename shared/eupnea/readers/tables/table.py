@@ -1,45 +1,30 @@
-"""Reading a table: its cells into arrays, its rows into time, its columns into tracks."""
+"""A table as a source: its rows put in time, and its columns made tracks."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.errors import InputError
 from eupnea.readers.file import File, open_file
-from eupnea.readers.options import MAX_ROWS, ReadOptions
-from eupnea.readers.source import NoSignalError, Source, check_duration
+from eupnea.readers.options import ReadOptions
+from eupnea.readers.source import Source, check_duration
 from eupnea.readers.tables import signals
-from eupnea.readers.tables.axis import Axis, Times, build_axis, numeric_times, spread_repeats
+from eupnea.readers.tables.axis import Axis, build_axis, spread_repeats
+from eupnea.readers.tables.columns import Columns, read_columns
 from eupnea.readers.tables.header import find_layout, words_in
 from eupnea.readers.tables.layout import Layout
 from eupnea.readers.tables.names import SIGNALS, meaning
-from eupnea.readers.tables.numbers import Numbers
-from eupnea.readers.tables.sheets import Row, Sheet, text_encodings, text_sheets
-from eupnea.readers.tables.stamps import DAY_S, Stamps
+from eupnea.readers.tables.sheets import Sheet, text_encodings, text_sheets
 from eupnea.readers.tracks import Floats
 
-_CHUNK_ROWS = 2000
 _TIME_HINT = "write it like 2025-03-06 22:20:56, or as seconds"
-_LABELS = {"spo2": "SpO2", "rr": "RR", "ecg": "ECG", "ir": "infrared"}
-
-
-@dataclass
-class _Columns:
-    """The rows that are not empty: the line that each is on, their numbers by role, and their times."""
-
-    lines: NDArray[np.intp]
-    values: dict[str, Floats]
-    times: Times | None
-    warnings: list[str]
 
 
 def read_table(file: File, options: ReadOptions, sheets: Iterable[Sheet]) -> Source:
     name = file.name
     layout = find_layout(name, sheets, options)
-    columns = _read_columns(name, layout, options)
+    columns = read_columns(name, layout, options)
     source = Source(name=name, clock=None, tracks=[])
     if ("red" in columns.values) != ("ir" in columns.values) and len(columns.values) == 1:
         _add_other_colour(file, source, columns, options)
@@ -48,79 +33,14 @@ def read_table(file: File, options: ReadOptions, sheets: Iterable[Sheet]) -> Sou
     axis = _axis(name, columns, options)
     source.clock = axis.clock
     source.warnings += (f"{name}: {text}." for text in layout.warnings + columns.warnings + axis.warnings)
-    _add_tracks(source, axis, {role: v[axis.rows] for role, v in columns.values.items()}, layout)
+    values = {role: column[axis.rows] for role, column in columns.values.items()}
+    # A night of ECG is millions of rows, and what follows needs the room.
+    del columns
+    _add_tracks(source, axis, values, layout)
     return source
 
 
-def _read_columns(name: str, layout: Layout, options: ReadOptions) -> _Columns:
-    at = layout.columns
-    numbers = {role: Numbers() for role in at if role not in ("clock", "date")}
-    chunks: dict[str, list[Floats]] = {role: [] for role in numbers}
-    stamps = Stamps(layout.dotted)
-    lines = []
-    width, line = max(at.values()) + 1, layout.first_row + 1
-    rows = islice(layout.sheet.rows(), layout.first_row, None)
-    while chunk := list(islice(rows, _CHUNK_ROWS)):
-        if line > MAX_ROWS:
-            raise InputError(f"{name}: more rows than the limit of {MAX_ROWS:,}")
-        kept = [i for i, row in enumerate(chunk) if any(row) and row != layout.header]
-        if kept:
-            lines.append(np.array(kept) + line)
-            cells = list(zip(*_padded([chunk[i] for i in kept], width), strict=False))
-            for role, column in numbers.items():
-                chunks[role].append(column.read(cells[at[role]]))
-            if "clock" in at:
-                stamps.read(cells[at["clock"]], cells[at["date"]] if "date" in at else None)
-            elif "date" in at:
-                stamps.read(["0:00"] * len(kept), cells[at["date"]])
-        line += len(chunk)
-    if not lines:
-        raise NoSignalError(f"{name}: has a header but no rows")
-
-    columns = _Columns(
-        np.concatenate(lines), {role: np.concatenate(c) for role, c in chunks.items()}, None, []
-    )
-    columns.times = _times(name, layout, stamps, columns.values.pop("elapsed", None), options)
-    for role in SIGNALS:
-        if role in numbers and (count := numbers[role].unreadable):
-            example = numbers[role].example[:30]
-            what = f"{_LABELS.get(role, role)} cells that are not numbers, such as {example!r}"
-            if count > len(columns.lines) / 2:
-                raise InputError(f"{name}: {what}, fill most of the column")
-            # Text in a row that has no time either is a footer, not a lost reading.
-            if columns.times is None or count > np.count_nonzero(~columns.times.known):
-                columns.warnings.append(f"{what}, were read as no reading ({count:,} in all)")
-    return columns
-
-
-def _padded(rows: list[Row], width: int) -> list[Row]:
-    return rows if min(map(len, rows)) >= width else [row + [""] * (width - len(row)) for row in rows]
-
-
-def _times(
-    name: str, layout: Layout, stamps: Stamps, elapsed: Floats | None, options: ReadOptions
-) -> Times | None:
-    seconds = days = offsets_s = counted = None
-    if "clock" in layout.columns or ("date" in layout.columns and elapsed is not None):
-        seconds, days, offsets_s = stamps.finish(name, options.date_order)
-    if elapsed is not None:
-        slow = not {"ecg", "red"} & set(layout.columns)
-        counted = numeric_times(elapsed, layout.units["elapsed"], days, slow)
-    if (
-        seconds is None
-        or "clock" not in layout.columns
-        or (counted and counted.wall_s is not None and days is None)
-    ):
-        return counted
-    return Times(
-        wall_s=seconds if days is None else seconds + days * DAY_S,
-        dated=days is not None,
-        utc_offsets_s=offsets_s,
-        elapsed_s=None if counted is None else counted.written_s,
-    )
-
-
-def _axis(name: str, columns: _Columns, options: ReadOptions) -> Axis:
+def _axis(name: str, columns: Columns, options: ReadOptions) -> Axis:
     present = [columns.values[role] for role in SIGNALS if role in columns.values]
     if columns.times is None:
         return _counted_axis(name, columns, options)
@@ -137,7 +57,7 @@ def _axis(name: str, columns: _Columns, options: ReadOptions) -> Axis:
     return build_axis(name, columns.times, columns.lines, np.fmax.reduce(present), options.zone)
 
 
-def _counted_axis(name: str, columns: _Columns, options: ReadOptions) -> Axis:
+def _counted_axis(name: str, columns: Columns, options: ReadOptions) -> Axis:
     """Rows with no times follow one another, each after its own interval or at the given rate."""
     rr_ms = signals.in_milliseconds(columns.values["rr"]) if "rr" in columns.values else None
     if rr_ms is not None and not {"ecg", "red"} & set(columns.values):
@@ -181,7 +101,7 @@ def _add_tracks(source: Source, axis: Axis, values: dict[str, Floats], layout: L
             raise InputError(f"{name}: its RR column does not hold beat intervals in milliseconds or seconds")
 
 
-def _add_other_colour(file: File, source: Source, columns: _Columns, options: ReadOptions) -> None:
+def _add_other_colour(file: File, source: Source, columns: Columns, options: ReadOptions) -> None:
     """Loggers write red and infrared to two files, whose names differ in that word."""
     other = "ir" if "red" in columns.values else "red"
     own_words = [word.casefold() for word in words_in(file.path.name)]
@@ -191,7 +111,7 @@ def _add_other_colour(file: File, source: Source, columns: _Columns, options: Re
         if len(differing) == 1 and meaning(differing[0]).role == other and same_digits:
             twin = open_file(path)
             sheets = text_sheets(twin, text_encodings(twin, options.encoding))
-            values = _read_columns(twin.name, find_layout(twin.name, sheets, options), options).values
+            values = read_columns(twin.name, find_layout(twin.name, sheets, options), options).values
             if len(values.get(other, ())) != len(columns.lines):
                 raise InputError(f"{file.name} and {twin.name} do not hold the same number of light samples")
             columns.values[other] = values[other]
