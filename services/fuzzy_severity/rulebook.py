@@ -10,6 +10,7 @@ import msgspec
 from msgspec import Struct
 
 from eupnea.errors import InputError
+from eupnea.readers.text import decode_text
 
 PUBLISHED = Path(__file__).with_name("rules.toml")
 
@@ -49,11 +50,13 @@ class Rulebook(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
 def read_rulebook(path: Path) -> Rulebook:
     """The rulebook at `path`, refused if any input could leave it without an answer."""
     try:
-        book = msgspec.convert(tomllib.loads(path.read_text(encoding="utf-8-sig")), Rulebook)
-        _check_sets(book)
-        _check_rules(book)
+        text = decode_text(path.read_bytes(), str(path))
     except OSError as error:
         raise InputError(f"{path}: cannot read the rules: {error.strerror}") from error
+    try:
+        book = msgspec.convert(tomllib.loads(text), Rulebook)
+        _check_sets(book)
+        _check_rules(book)
     except (ValueError, msgspec.ValidationError) as error:
         raise InputError(f"{path}: {error}") from error
     return book

@@ -126,7 +126,7 @@ def test_repeated_and_backward_minutes_are_ignored():
 
 def test_a_users_rules_replace_the_published_ones(tmp_path):
     path = tmp_path / "strict.toml"
-    path.write_text("\ufeff" + PUBLISHED.read_text().replace('severity = "normal"', 'severity = "mild"'))
+    path.write_text(PUBLISHED.read_text().replace('severity = "normal"', 'severity = "mild"'), "utf-16")
     assert hours(oxygen(97), rules=str(path))[0].category == "mild"
     with pytest.raises(InputError, match=r"absent\.toml: cannot read"):
         hours([], rules=str(tmp_path / "absent.toml"))
