@@ -31,9 +31,14 @@ def test_a_live_capture_gives_the_files_events(data, tmp_path, monkeypatch, name
     soundfile.write(
         tmp_path / "played.wav", played[: round(len(samples) / rate_hz * alsa.RATE_HZ)], alsa.RATE_HZ
     )
-    for path in (tmp_path / "played.wav", original):
-        expected = snores_in(path)
-        assert len(heard) == len(expected) >= 5, path.name
-        for live, filed in zip(heard, expected, strict=True):
-            assert (live.t_s, live.duration_s) == pytest.approx((filed.t_s, filed.duration_s), abs=0.05)
-            assert live.level_db == pytest.approx(filed.level_db, abs=0.3)
+    expected = snores_in(tmp_path / "played.wav")
+    assert len(heard) == len(expected) >= 5
+    for live, filed in zip(heard, expected, strict=True):
+        assert (live.t_s, live.duration_s) == pytest.approx((filed.t_s, filed.duration_s), abs=0.05)
+        assert live.level_db == pytest.approx(filed.level_db, abs=0.3)
+
+    # The Ogg file is not quite the same sound: rounding it to 16 bits can tip a doubtful event either way.
+    published = snores_in(original)
+    assert len(heard) == pytest.approx(len(published), abs=2)
+    missed = [event for event in published if min(abs(event.t_s - live.t_s) for live in heard) > 0.1]
+    assert len(missed) <= 2
