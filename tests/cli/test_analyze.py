@@ -46,6 +46,13 @@ def test_a_two_hour_gap_makes_no_dip_and_dilutes_no_rate(tmp_path):
     assert holed["valid_s"] == whole["valid_s"]
 
 
+def test_a_flat_ecg_is_insufficient(tmp_path):
+    write(tmp_path / "a.hea", "a 1 100 720000", "a.dat 16 200 12 0 0 0 0 ECG")
+    (tmp_path / "a.dat").write_bytes(bytes(2 * 720_000))
+    summary = json.loads(eupnea("analyze", tmp_path / "a.hea", "--json").stdout)
+    assert (summary["screening"]["category"], summary["heart"]["beats"]) == ("insufficient", 0)
+
+
 def test_save_stores_the_night_with_its_tags(tmp_path):
     done = eupnea("analyze", wellue_csv(tmp_path / "a", night()), "--save", "--tag", "mouthpiece")
     assert "Stored as night" in done.stdout

@@ -148,7 +148,7 @@ def test_random_bytes(seeds, start, content):
     try:
         assert "\r" not in decode_text(start + content, "random")
     except InputError as error:
-        assert str(error).startswith("random: ")
+        assert str(error).startswith("random")
 
 
 CELLS = st.sampled_from(

@@ -113,6 +113,7 @@ def test_raw_light(data, name, rate_hz, bpm):
     read = Read(path, rate_hz=rate_hz)
     assert np.median(list(read.readings().values())) > 93
     assert "uncalibrated" in read.warnings
+    assert ("bits above" in read.warnings) == (name == "unmasked-words.csv")
     if rate_hz:
         assert np.median(list(read.readings("pulse_bpm").values())) == pytest.approx(bpm, abs=4)
         with pytest.raises(InputError, match="--rate"):

@@ -273,6 +273,7 @@ def test_unreadable_cells_and_rows_are_named(tmp_path):
         (["time_s,spo2", "0,95", '1,"95', *(f"{t},95" for t in range(2, 50))], "line 3: a quotation mark"),
         (["time,spo2", *(f"{t * 1000},95" for t in range(9))], "time_ms"),
         (["time,spo2", *(f"20:{t}.0,95" for t in range(10, 50))], "'20:10.0' cannot be read"),
+        (["time,rr", "1e19,900", "1e19,900"], "cannot be seconds"),
         (["spo2", "95", "96"], "--rate"),
         (["time_s,spo2", *(f"{t},950" for t in range(20))], "not per cent"),
         (["time_s,rr", *(f"{t},14" for t in range(20))], "beat intervals"),

@@ -4,7 +4,6 @@ from eupnea.errors import InputError
 from eupnea.readers.text import decode_text
 
 WESTERN = 'name = "Micrófono de José"\n'
-RUSSIAN = '# Настройки для спальни, где стоит микрофон\nname = "Микрофон у кровати"\n'  # noqa: RUF001
 
 
 @pytest.mark.parametrize(
@@ -14,9 +13,17 @@ def test_text_as_windows_saves_it(encoding):
     assert decode_text(WESTERN.replace("\n", "\r\n").encode(encoding), "a") == WESTERN
 
 
-def test_a_code_page_is_recognised_or_can_be_given():
-    assert decode_text(RUSSIAN.encode("cp1251"), "a") == RUSSIAN
-    assert decode_text(RUSSIAN.encode("koi8-r"), "a", "koi8-r") == RUSSIAN
+@pytest.mark.parametrize(("encoding", "word"), [("cp1251", "Микрофон"), ("gbk", "卧室"), ("cp932", "マイク")])
+def test_another_code_page_may_fill_a_comment_but_is_not_guessed_for_a_value(encoding, word):
+    assert decode_text(f'a = "b"  # {word}\n'.encode(encoding), "a").startswith('a = "b"  # ')
+    text = f'a = 1\nname = "#2 {word}"\n'
+    with pytest.raises(InputError, match=r"a, line 2: .* save it as UTF-8"):
+        decode_text(text.encode(encoding), "a")
+    assert decode_text(text.encode(encoding), "a", encoding) == text
+
+
+def test_one_line_in_a_code_page_spoils_no_other():
+    assert decode_text(WESTERN.encode() + WESTERN.encode("cp1252"), "a") == WESTERN * 2
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,9 @@ from eupnea.readers.tracks import (
 _SPO2 = re.compile(r"s[ap]\W?[o0]2|o2\W?sat|sat\W?o2|^osat|oxygen|saturation|^sat$|^oxy?$")
 _PULSE = re.compile(r"puls|heart\W?rate|(?<![a-z])(h\.?r|pr|bpm|hf|fc)(?![a-z])")
 _ECG = re.compile(r"e[ck]g|^(lead\W?)?(ml)?(i{1,3}|av[rlf]|m?v[1-6]?|mcl1|cm[25])$")
-_NOT_THE_SIGNAL = re.compile(r"stat|qual|pleth|wave|alarm|imp|resp|rate.*e[ck]g|e[ck]g.*(rate|hr)")
+_NOT_THE_SIGNAL = re.compile(
+    r"stat|qual|pleth|wave|alarm|imp|amp|transit|resp|rate.*e[ck]g|e[ck]g.*(rate|hr)"
+)
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,11 @@ def add_tracks(source: Source, channels: Sequence[Channel], options: ReadOptions
     else:
         oximetry = [channel for channel in channels if _is(channel, _SPO2)]
         leads = [channel for channel in channels if _is(channel, _ECG)]
-    pulse = next((c for c in channels if _is(c, _PULSE) and not _in_volts(c)), None)
+    # A fast channel named "Pulse" with no unit of rate is the pulse wave.
+    rates = [c for c in channels if _is(c, _PULSE) and not _in_volts(c)]
+    fastest_hz = max((channel.rate_hz for channel in oximetry), default=0)
+    per_minute = [c for c in rates if re.search("bpm|min", c.unit.casefold())]
+    pulse = next(iter(per_minute + [c for c in rates if c.rate_hz <= max(fastest_hz, 16)]), None)
 
     for kind, candidates in (("oxygen saturation", oximetry), ("ECG", leads)):
         tracks = [_ecg(c) if candidates is leads else _oximetry(c, pulse) for c in candidates]

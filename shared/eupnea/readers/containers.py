@@ -7,7 +7,7 @@ from eupnea.readers.file import File
 _MAGIC = {
     b"fLaC": "flac",
     b"OggS": "ogg",
-    b"caff": "caf",
+    b"caff\0\1": "caf",
     b"#!AMR": "amr",
     b"\x1a\x45\xdf\xa3": "matroska",
     b"\x30\x26\xb2\x75": "asf",

@@ -23,7 +23,12 @@ def is_viatom(head: bytes) -> bool:
         return False
     version, year, month, day, hour, minute, second, _, _ = _VIATOM_HEADER.unpack_from(head)
     return (
-        version in (3, 5) and year < 2100 and month <= 12 and day <= 31 and hour < 24 and minute < 60 > second
+        version in (3, 5)
+        and year < 2100
+        and month <= 12
+        and day <= 31
+        and hour < 24
+        and max(minute, second) < 60
     )
 
 
@@ -35,9 +40,9 @@ def read_viatom(file: File, options: ReadOptions) -> Source:
     held = (len(content) - _VIATOM_HEADER.size) // _VIATOM_RECORD.itemsize
     if held == 0:
         raise NoSignalError(f"{file.name}: a Viatom file with no readings")
-    count = min(promised, held) if promised > 0 else held
-    period_s = _period_s(file, options, duration_s / promised if promised > 0 else 0)
-    records = np.frombuffer(content, _VIATOM_RECORD, count, _VIATOM_HEADER.size)
+    promised = promised if promised > 0 else held
+    period_s = _period_s(file, options, duration_s / promised)
+    records = np.frombuffer(content, _VIATOM_RECORD, min(promised, held), _VIATOM_HEADER.size)
     source = _source(file, period_s, records["spo2"], records["pulse"], promised)
     source.clock = device_clock(*start)
     return source
@@ -61,7 +66,7 @@ def read_o2ring_s(file: File, options: ReadOptions) -> Source:
 
 def is_contec(head: bytes) -> bool:
     at = _contec_clock_at(head)
-    if not 204 <= at <= len(head) - _CONTEC_CLOCK.size:
+    if head[2:4] != b"\0\0" or not 204 <= at <= len(head) - _CONTEC_CLOCK.size:
         return False
     year, month, day, hour, minute, second, _ = _CONTEC_CLOCK.unpack_from(head, at)
     return bool(year < 2100 and month <= 12 and day <= 31 and hour < 24 and minute < 60 and second < 60)

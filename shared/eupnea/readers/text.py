@@ -3,6 +3,7 @@
 import codecs
 import locale
 import re
+from itertools import takewhile
 
 from eupnea.errors import InputError
 
@@ -17,19 +18,22 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A line in pieces, of which a quoted string is one, so that a # inside it begins no comment.
+_PIECES = re.compile(rb"\"[^\"]*\"|'[^']*'|.", re.DOTALL)
+# One or two accented letters that touch a plain one.
+_ACCENTS = re.compile(rb"(?<=[A-Za-z])[\xc0-\xff]{1,2}|[\xc0-\xff](?=[A-Za-z])")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
-    """The text of the file `name`, with Unix line ends and no byte-order mark.
+    """The text of the settings file `name`, with Unix line ends and no byte-order mark.
 
-    Without `encoding`, a file that is not Unicode is read in the likeliest Windows code page.
+    A few words cannot show which code page they are in, so none is guessed. A file that is not Unicode is
+    read if it is in this machine's code page, or if outside its `#` comments it is plainly Western.
     """
-    chosen = encoding or unicode_encoding(content) or _likeliest_code_page(content)
-    if chosen is None:
-        raise InputError(f"{name}: not text in a known encoding; save it as UTF-8")
+    chosen = encoding or unicode_encoding(content) or _own_code_page()
     try:
-        text = content.decode(known_encoding(chosen))
+        text = content.decode(known_encoding(chosen)) if chosen else _western(content, name)
     except UnicodeError as error:
         raise InputError(f"{name}: not valid {chosen} ({error}); save it as UTF-8") from None
     if not is_text(text):
@@ -68,14 +72,22 @@ def is_text(text: str) -> bool:
     return len(_CONTROL.findall(text)) <= len(text) / 50
 
 
-def _likeliest_code_page(content: bytes) -> str | None:
+def _own_code_page() -> str | None:
     here = locale.getencoding().lower()
-    if here in CODE_PAGES:
-        return here
-    # Statistics fail on a few accents among Latin letters, and such text is mostly Western.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
-        return "cp1252"
-    from charset_normalizer import from_bytes
+    return here if here in CODE_PAGES else None
 
-    best = from_bytes(content, cp_isolation=list(CODE_PAGES)).best()
-    return best.encoding if best else None
+
+def _western(content: bytes, name: str) -> str:
+    """Line by line, since an editor may have left one in a code page among others in UTF-8."""
+    lines = []
+    for number, line in enumerate(content.splitlines(keepends=True), 1):
+        setting = b"".join(takewhile(b"#".__ne__, _PIECES.findall(line)))
+        if setting.decode(errors="ignore").encode() == setting:
+            lines.append(line.decode(errors="replace"))
+        elif _ACCENTS.sub(b"", setting).isascii():
+            lines.append(line.decode("cp1252", errors="replace"))
+        else:
+            raise InputError(
+                f"{name}, line {number}: its letters are in an unknown code page; save it as UTF-8"
+            )
+    return "".join(lines)

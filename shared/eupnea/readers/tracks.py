@@ -109,9 +109,11 @@ def ecg_track(read: Callable[[int, int], Floats], runs: Sequence[Run], rate_hz: 
                     )
 
     spans = [(run.t_s, run.t_s + run.size / rate_hz) for run in runs]
-    usable_s = sum(end - begin for begin, end in spans) * len(alive) / max(len(spreads), 1)
-    end_s = spans[-1][1] if spans else 0.0
-    return Track(kind=Ecg, spans=spans if usable_s else [], end_s=end_s, blocks=blocks, usable_s=usable_s)
+    # A flat ECG still counts for a little: it is the analysis that says a lead was off, and when.
+    usable_s = sum(end - begin for begin, end in spans) * max(len(alive), 0.01) / max(len(spreads), 1)
+    return Track(
+        kind=Ecg, spans=spans, end_s=spans[-1][1] if spans else 0.0, blocks=blocks, usable_s=usable_s
+    )
 
 
 def true_runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:

@@ -88,6 +88,11 @@ def build_axis(
         _follow_clock(name, axis, times, zone)
         if times.elapsed_s is not None:
             _refine(axis, times.elapsed_s[rows])
+    if abs(axis.times_s[0]) > 1e10:
+        raise InputError(
+            f"{name}: its times begin at {axis.times_s[0]:g}, which cannot be seconds; "
+            "name their unit, as in --columns time_ns,rr"
+        )
     _put_in_order(name, axis, lines, values)
     span_s = float(axis.times_s[-1] - axis.times_s[0])
     if span_s > MAX_NIGHT_S:

@@ -92,7 +92,7 @@ class _Reader:
                 example = self._numbers[role].example[:30]
                 what = f"{_LABELS.get(role, role)} cells that are not numbers, such as {example!r}"
                 if count > len(columns.lines) / 2:
-                    raise InputError(f"{self._name}: {what}, fill most of the column")
+                    raise NoSignalError(f"{self._name}: {what}, fill most of the column")
                 # Text in a row that has no time either is a footer, not a lost reading.
                 if times is None or count > np.count_nonzero(~times.known):
                     columns.warnings.append(f"{what}, were read as no reading ({count:,} in all)")

@@ -19,7 +19,7 @@ from eupnea.readers.tracks import (
 )
 
 _UNIT_HINT = "if its times are not in seconds, say so, as in --columns time_ms,"
-_ADC_BITS = 18
+_FULL_SCALE = 2**18
 
 
 def oximetry(
@@ -93,8 +93,13 @@ def light(name: str, times_s: Floats, red: Floats, infrared: Floats) -> tuple[Tr
     """Saturation worked out from a pulse sensor's raw counts, and the warnings that go with it."""
     from eupnea import ppg
 
-    rate_hz, runs, (red, infrared) = _evenly(name, times_s, [_masked(red), _masked(infrared)], 12.5, "red,ir")
     found, warnings = [], [ppg.UNCALIBRATED_NOTICE]
+    if _has_stray_bits(red) and _has_stray_bits(infrared):
+        red, infrared = red % _FULL_SCALE, infrared % _FULL_SCALE
+        warnings.append(
+            f"{name} was taken for a MAX30102's raw words, and the bits above its 18 were dropped."
+        )
+    rate_hz, runs, (red, infrared) = _evenly(name, times_s, [red, infrared], 12.5, "red,ir")
     for t_s, first, size in runs:
         pair = red[first : first + size], infrared[first : first + size]
         block = ppg.readings(*pair, rate_hz)
@@ -126,13 +131,12 @@ def _by_intervals(stamps_s: Floats, rr_s: Floats) -> Floats:
     return times_s.clip(min(float(stamps_s[0]), 0.0))
 
 
-def _masked(counts: Floats) -> Floats:
-    """A MAX30102's 18 bits, without the constant rubbish above them that some loggers keep."""
+def _has_stray_bits(counts: Floats) -> bool:
+    """Whether a logger kept the rubbish above a MAX30102's 18 bits: it is constant, or makes leaps."""
     known = counts[~np.isnan(counts)]
-    high = known // 2**_ADC_BITS
-    if len(known) and known.min() >= 0 and known.max() < 2**24 and np.ptp(high) == 0:
-        return counts % 2**_ADC_BITS
-    return counts
+    if not len(known) or known.min() < 0 or not 2 * _FULL_SCALE <= known.max() < 2**24:
+        return False
+    return bool(np.abs(np.diff(known % _FULL_SCALE)).sum() <= np.abs(np.diff(known)).sum())
 
 
 def _evenly(
