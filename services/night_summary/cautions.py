@@ -29,8 +29,8 @@ def cautions(summary: Summary, worn_s: float, planned_kinds: set[str]) -> Iterat
         )
     if low_oxygen_unexplained(summary):
         yield (
-            "Oxygen was low for longer than the breathing events found would explain. Lung or heart "
-            "conditions, shallow breathing, high altitude or a badly fitting sensor can cause this."
+            "Oxygen was low for a good part of the recording. Apnea is not the only cause: lung or heart "
+            "conditions, shallow breathing, high altitude and a badly fitting sensor are others."
         )
     if summary.snoring and summary.snoring.valid_s and not summary.snoring.calibrated:
         yield "The microphone is not calibrated, so snore loudness is relative, not a true sound level."

@@ -71,7 +71,7 @@ def screen(
 
     hours = max(first.valid_s, last.valid_s) / 3600
     margin = math.hypot(
-        (1 - heart_part) * calibration.oximetry_margin + heart_part * calibration.heart_margin,
+        max(calibration.oximetry_margin, heart_part * calibration.heart_margin),
         calibration.short_night_margin * math.sqrt(max(1 / hours - 1 / FULL_NIGHT_H, 0)),
     )
     low, high = max(math.sqrt(ahi) - margin, 0) ** 2, (math.sqrt(ahi) + margin) ** 2

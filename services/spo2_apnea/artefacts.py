@@ -29,7 +29,7 @@ def clean_spo2(raw_pct: Signal) -> Signal:
     twice what that level has itself fallen, which spares the sharp tip of a real desaturation.
     """
     possible = (raw_pct >= LOWEST_READING_PCT) & (raw_pct <= HIGHEST_READING_PCT)
-    spo2 = np.round(np.where(possible, np.minimum(raw_pct, 100.0), np.nan), 1)
+    spo2 = np.where(possible, np.minimum(raw_pct, 100.0), np.nan).round(1)
     top = _running(np.fmax, np.pad(spo2, REACH_S, constant_values=np.nan), 2 * REACH_S + 1)
     lasted = lasting_level(spo2)
     lone = np.isnan(lasted)
@@ -41,7 +41,7 @@ def clean_spo2(raw_pct: Signal) -> Signal:
 def clean_pulse(raw_bpm: Signal, spo2_pct: Signal) -> Signal:
     """The pulse where it is possible and the saturation beside it was believed."""
     low, high = PULSE_RANGE_BPM
-    return np.round(np.where((raw_bpm >= low) & (raw_bpm <= high) & ~np.isnan(spo2_pct), raw_bpm, np.nan), 1)
+    return np.where((raw_bpm >= low) & (raw_bpm <= high) & ~np.isnan(spo2_pct), raw_bpm, np.nan).round(1)
 
 
 def lasting_level(values: Signal) -> Signal:

@@ -53,9 +53,12 @@ def fit(cases: list[Case], scored: list[ScoredNight]) -> Calibration:
             if case.heart and case.ahi is not None
         )
     )
+    # Both sensors suffer the hidden error, so only the rest decides which to believe.
+    oximetry_own = oximetry_margin**2 - hidden**2
+    heart_own = max(heart_margin**2 - hidden**2, oximetry_own)
     return replace(
         draft,
-        heart_weight=round(oximetry_margin**2 / (oximetry_margin**2 + heart_margin**2), 3),
+        heart_weight=round(oximetry_own / (oximetry_own + heart_own), 3),
         oximetry_margin=round(oximetry_margin, 3),
         heart_margin=round(heart_margin, 3),
     )
