@@ -109,7 +109,13 @@ def _print_scores(nights: Sequence[Night], predicted: dict[str, Floats]) -> None
 
 
 def _calibrate(nights: Sequence[Night], predicted: dict[str, Floats], path: Path) -> Calibration | None:
-    """Fit the line from a night's mean probability to its AHI, and save it."""
+    """Fit the line from a night's mean probability to its AHI, and save it.
+
+    Errors are taken between square roots. Otherwise the severe nights set the intercept, and healthy
+    sleepers are told that they have mild apnea.
+    """
+    from scipy.optimize import least_squares
+
     known = [
         (float(np.nanmean(predicted[night.name])), night.ahi)
         for night in nights
@@ -120,7 +126,9 @@ def _calibrate(nights: Sequence[Night], predicted: dict[str, Floats], path: Path
         print("Too few nights have a known AHI, so this model will give no AHI estimate.")
         return None
     means, true = zip(*known, strict=True)
-    slope, intercept = np.polyfit(means, true, 1)
+    intercept, slope = least_squares(
+        lambda line: np.sqrt(np.maximum(line[0] + line[1] * np.array(means), 0.3)) - np.sqrt(true), [0, 70]
+    ).x
     calibration = Calibration(intercept=round(float(intercept), 2), slope=round(float(slope), 2))
     path.write_bytes(msgspec.json.encode(calibration) + b"\n")
     print(f"AHI: {ahi_errors(true, [calibration.ahi(mean) for mean in means])}.")
