@@ -105,7 +105,7 @@ def test_the_time_in_a_name_serves_as_a_clock(tmp_path, ring):
 
 
 def test_times_with_no_date_take_it_from_another_file(tmp_path, ring):
-    path = write(tmp_path / "rr", "time,rr", *(f"00:01:{second:02},1000" for second in range(60)))
+    path = write(tmp_path / "rr_20250316", "time,rr", *(f"00:01:{second:02},1000" for second in range(60)))
     assert Read(path, ring).beats[0, 0] == 150
 
 

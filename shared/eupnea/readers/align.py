@@ -1,6 +1,6 @@
 """Where each file's second 0 falls in the night."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from pathlib import Path
@@ -9,7 +9,7 @@ from eupnea.errors import InputError
 from eupnea.messages import MAX_NIGHT_S
 from eupnea.readers.file import date_in_name, stamp_in_name
 from eupnea.readers.options import ReadOptions
-from eupnea.readers.source import CLOCK_YEARS, Source, Span, check_duration
+from eupnea.readers.source import CLOCK_YEARS, Clock, Source, Span, check_duration
 from eupnea.readers.zones import in_zone
 
 #: Files further apart than this are from different nights.
@@ -34,7 +34,7 @@ def extent(source: Source) -> Span:
     return min(t.spans[0][0] for t in source.tracks), max(t.spans[-1][1] for t in source.tracks)
 
 
-def clock_of(source: Source, options: ReadOptions) -> datetime | time | None:
+def clock_of(source: Source, options: ReadOptions) -> Clock:
     """The source's own clock, or failing that and `options.start`, what its name says."""
     if isinstance(source.clock, datetime) or options.start:
         return source.clock
@@ -50,55 +50,60 @@ def clock_of(source: Source, options: ReadOptions) -> datetime | time | None:
 def place(sources: Sequence[Source], options: ReadOptions) -> Placement:
     if options.start and options.start.year not in CLOCK_YEARS:
         raise InputError(f"--start: the year {options.start.year} is not one in which a night was recorded")
-    clocks = [clock_of(source, options) for source in sources]
-    dated = [clock for clock in clocks if isinstance(clock, datetime)]
+    # The date in a name may be the evening's or the morning's, so another file's clock is better.
+    any_dated = any(isinstance(source.clock, datetime) for source in sources)
+    clocks = [(source.clock if any_dated else None) or clock_of(source, options) for source in sources]
+    dates = [moment for moment in [*clocks, options.start] if isinstance(moment, datetime)]
     # A file that states its distance from UTC knows better than this machine where the sleeper was.
-    zone = options.zone or next(
-        (c.tzinfo for c in [*dated, options.start] if c and c.tzinfo not in (None, UTC)), None
-    )
-    first_time = next((clock for clock in clocks if isinstance(clock, time)), time())
-    anchor = in_zone(next(iter(dated), options.start or datetime.combine(_ANY_DAY, first_time)), zone)
-    moments = [_nearest(c, anchor.replace(tzinfo=None)) if isinstance(c, time) else c for c in clocks]
+    zone = options.zone or next((each.tzinfo for each in dates if each.tzinfo not in (None, UTC)), None)
     offsets_s = _offsets_s(sources, options)
-    known = {i: in_zone(m, zone).timestamp() + offsets_s[i] for i, m in enumerate(moments) if m}
+    clocked = {index: utc_s + offsets_s[index] for index, utc_s in _utc_s(clocks, dates, zone).items()}
 
-    warnings = []
-    free_zero_s = (
-        in_zone(options.start, zone).timestamp() if options.start else min(known.values(), default=0)
-    )
-    zeros_s = [known.get(index, free_zero_s + offsets_s[index]) for index in range(len(sources))]
-    _check_one_night(sources, zeros_s, set(known), zone)
-    if options.start and len(dated) == len(sources):
-        zeros_s = [zero_s - min(zeros_s) + free_zero_s for zero_s in zeros_s]
+    # Files with no clock share one zero.
+    start_s = in_zone(options.start, zone).timestamp() if options.start else min(clocked.values(), default=0)
+    zeros_s = [clocked.get(index, start_s + offset_s) for index, offset_s in enumerate(offsets_s)]
+    _check_one_night(sources, zeros_s, set(clocked), zone)
+    warnings = list(_assumptions(sources, clocks, offsets_s, options))
+    if options.start and all(isinstance(clock, datetime) for clock in clocks):
+        zeros_s = [zero_s - min(zeros_s) + start_s for zero_s in zeros_s]
         warnings.append("Every file has a clock, so --start moved the whole night.")
-    for index, source in enumerate(sources):
-        if known and index not in known and not options.start and not offsets_s[index]:
-            warnings.append(
+
+    placed = list(zip(sources, zeros_s, strict=True))
+    first_s = min(zero_s + extent(source)[0] for source, zero_s in placed)
+    end_s = max(zero_s + track.end_s for source, zero_s in placed for track in source.tracks)
+    night_s = min(first_s, *zeros_s, first_s if clocked else start_s)
+    if first_s - night_s > MAX_NIGHT_S / 2:
+        warnings.append(f"Times begin at {first_s - night_s:.0f} s, and are counted from there.")
+        night_s = first_s // 1
+    check_duration(" with ".join(source.name for source in sources[:3]), end_s - night_s)
+    start = in_zone(datetime.fromtimestamp(night_s, UTC), zone) if dates and 0 < night_s < 7e9 else None
+    return Placement(start, [round(zero_s - night_s, 6) for zero_s in zeros_s], warnings)
+
+
+def _utc_s(clocks: Sequence[Clock], dates: Sequence[datetime], zone: tzinfo | None) -> dict[int, float]:
+    """Seconds since 1970 for each clock, by its index. A time of day is put near the first date known."""
+    first_time = next((clock for clock in clocks if isinstance(clock, time)), time())
+    near = in_zone(dates[0] if dates else datetime.combine(_ANY_DAY, first_time), zone).replace(tzinfo=None)
+    moments = (_nearest(clock, near) if isinstance(clock, time) else clock for clock in clocks)
+    return {index: in_zone(moment, zone).timestamp() for index, moment in enumerate(moments) if moment}
+
+
+def _assumptions(
+    sources: Sequence[Source], clocks: Sequence[Clock], offsets_s: Sequence[float], options: ReadOptions
+) -> Iterator[str]:
+    if options.start:
+        return
+    if any(clocks) and not any(isinstance(clock, datetime) for clock in clocks):
+        first = next(clock for clock in clocks if clock)
+        yield f"The times have no date; they begin at {first:%H:%M:%S}. --start gives them one."
+    for source, clock, offset_s in zip(sources, clocks, offsets_s, strict=True):
+        if clock is None and any(clocks) and not offset_s:
+            yield (
                 f"{source.name} has no clock, so it was taken to begin with the other files; "
                 "--start or --offset places it."
             )
-        elif len(sources) > 1 and source.clock is None and index in known:
-            warnings.append(f"{source.name} has no clock, so the time in its name was taken for its start.")
-
-    firsts_s = [zero_s + extent(source)[0] for source, zero_s in zip(sources, zeros_s, strict=True)]
-    end_s = max(
-        zero_s + t.end_s for source, zero_s in zip(sources, zeros_s, strict=True) for t in source.tracks
-    )
-    night_s = min(*zeros_s, *firsts_s, *([] if known else [free_zero_s]))
-    if min(firsts_s) - night_s > MAX_NIGHT_S / 2:
-        warnings.append(f"Times begin at {min(firsts_s) - night_s:.0f} s, and are counted from there.")
-        night_s = min(firsts_s) // 1
-    check_duration(" with ".join(source.name for source in sources[:3]), end_s - night_s)
-    start = (
-        in_zone(datetime.fromtimestamp(night_s, UTC), zone)
-        if (dated or options.start) and 0 < night_s < 7e9
-        else None
-    )
-    if start is None and known:
-        warnings.append(
-            f"The times have no date; the first is {first_time:%H:%M:%S}. --start gives them one."
-        )
-    return Placement(start, [round(zero_s - night_s, 6) for zero_s in zeros_s], warnings)
+        elif clock and source.clock is None and len(sources) > 1:
+            yield f"{source.name} has no clock, so the time in its name was taken for its start."
 
 
 def _nearest(clock: time, moment: datetime) -> datetime:

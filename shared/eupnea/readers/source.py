@@ -9,6 +9,8 @@ from eupnea.errors import InputError
 from eupnea.messages import MAX_NIGHT_S, Message
 
 Span = tuple[float, float]
+#: A moment (wall time unless it has a zone), a time of day with no date, or nothing.
+Clock = datetime | time | None
 
 #: The years in which a device's clock is believed. An unset one shows 0 or 1970.
 CLOCK_YEARS = range(1971, 2100)
@@ -32,14 +34,10 @@ class Track:
 
 @dataclass(kw_only=True)
 class Source:
-    """A file, or the files of one WFDB record.
-
-    `clock` is the time at second 0: a `datetime` (wall time unless it has a zone), a time of day with no
-    date, or None.
-    """
+    """A file, or the files of one WFDB record. `clock` is the time at its second 0."""
 
     name: str
-    clock: datetime | time | None
+    clock: Clock
     tracks: list[Track]
     warnings: list[str] = field(default_factory=list)
     #: Other files that were read as part of this one.

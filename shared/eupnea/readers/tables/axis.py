@@ -144,6 +144,14 @@ def _follow_clock(name: str, axis: Axis, times: Times, zone: tzinfo | None) -> N
         clock_zone = timezone(timedelta(seconds=offsets_s[0])) if 0 < abs(offsets_s[0]) < DAY_S else UTC
         axis.clock = first and first.replace(tzinfo=clock_zone)
     else:
+        steps_s = np.diff(wall_s[:60])
+        if (
+            not times.dated
+            and wall_s[0] <= 60
+            and len(steps_s)
+            and np.all((steps_s > 0) & (steps_s % 60 == 0))
+        ):
+            raise InputError(f"{name}: times such as 0:30 may be hours or minutes; write them as H:MM:SS")
         passed_s = _part_doubled_hour(wall_s)
         passed_s = passed_s + np.cumsum(_corrections_s(name, axis, passed_s, times.dated, zone))
         # Without a date, times from 0:00:00 are a stopwatch's.
@@ -235,7 +243,7 @@ def _put_in_order(name: str, axis: Axis, lines: NDArray[np.int32], values: Float
         at = int(goes_back.argmax())
         raise InputError(
             f"{name}, line {lines[axis.rows[at]]}: time goes back by {late_s[at]:.0f} s, over rows that hold "
-            "other readings; put each recording in a file of its own"
+            "other readings; give each recording its own file, or --timezone if summer time ended"
         )
     if np.any(np.diff(kept) < 0):
         axis.warnings.append("its rows are not in time order, and were sorted")

@@ -11,7 +11,7 @@ from eupnea.errors import InputError
 from eupnea.readers.options import MAX_ROWS, ReadOptions
 from eupnea.readers.source import NoSignalError, check_duration
 from eupnea.readers.tables.axis import Times, numeric_times
-from eupnea.readers.tables.layout import Layout
+from eupnea.readers.tables.layout import TEXT_ROLES, Layout
 from eupnea.readers.tables.names import SIGNALS
 from eupnea.readers.tables.numbers import Numbers
 from eupnea.readers.tables.sheets import Row
@@ -51,7 +51,7 @@ def read_columns(name: str, layout: Layout, options: ReadOptions) -> Columns:
 class _Reader:
     def __init__(self, name: str, layout: Layout, options: ReadOptions) -> None:
         self._name, self._layout, self._options = name, layout, options
-        self._numbers = {role: Numbers() for role in layout.columns if role not in ("clock", "date")}
+        self._numbers = {role: Numbers() for role in layout.columns if role not in TEXT_ROLES}
         self._chunks: dict[str, list[Floats]] = {role: [] for role in self._numbers}
         self._stamps = Stamps(layout.dotted)
         self._lines: list[NDArray[np.int32]] = []
@@ -69,8 +69,11 @@ class _Reader:
         for role, column in self._numbers.items():
             self._chunks[role].append(column.read(cells[at[role]]))
         dates = cells[at["date"]] if "date" in at else None
+        times = cells[at["clock"]] if "clock" in at else ("0:00",) * len(rows)
+        if "am_pm" in at:
+            times = tuple(f"{a.strip()} {b.strip()}" for a, b in zip(times, cells[at["am_pm"]], strict=True))
         if "clock" in at or dates:
-            self._stamps.read(cells[at["clock"]] if "clock" in at else ["0:00"] * len(rows), dates)
+            self._stamps.read(times, dates)
 
     def span_s(self) -> float:
         """The time that the rows so far cover; 0 if only later rows can tell."""

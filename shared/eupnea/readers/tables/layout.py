@@ -10,13 +10,15 @@ from eupnea.readers.tables.numbers import is_no_reading, is_number
 from eupnea.readers.tables.sheets import Row, Sheet
 from eupnea.readers.tables.stamps import parse_day, split_stamp, with_colons
 
+TEXT_ROLES = ("clock", "date", "am_pm")
+
 _SAMPLE_ROWS = 40
 _DOTTED_DATE = re.compile(r"\.\d\d?\.")
 
 
 @dataclass(kw_only=True)
 class Layout:
-    """`columns` and `units` go by role: a signal, "pulse", "perfusion", "clock", "date" or "elapsed"."""
+    """`columns` and `units` go by role: a signal, "pulse", "perfusion", "elapsed" or a text role."""
 
     sheet: Sheet
     first_row: int
@@ -47,6 +49,8 @@ def assign(layout: Layout, names: Sequence[Name]) -> Layout:
     """Signals go by name. Times go by what the cells look like, since their names say little."""
     clocks, dates, elapsed = [], [], []
     for column, (role, unit) in enumerate(names):
+        if _is_alarm(layout, names, column):
+            continue
         if role in layout.columns and role in SIGNALS:
             layout.warnings.append(f"column {column + 1} was not read: an earlier one holds {role} too")
         if role not in ("", "time", "date", "other"):
@@ -67,6 +71,8 @@ def assign(layout: Layout, names: Sequence[Name]) -> Layout:
                 elapsed.append((unit != "s", TIME_UNITS_S.get(unit, 1), column))
             elif dated and (role == "date" or not numeric):
                 dates.append(column)
+            elif all(cell.strip().upper() in ("AM", "PM") for cell in cells):
+                layout.columns["am_pm"] = column
             elif role == "time":
                 layout.odd_time = cells[0]
     undated = True
@@ -78,6 +84,16 @@ def assign(layout: Layout, names: Sequence[Name]) -> Layout:
         layout.columns["elapsed"] = min(elapsed)[2]
         layout.units["elapsed"] = names[min(elapsed)[2]].unit
     return layout
+
+
+def _is_alarm(layout: Layout, names: Sequence[Name], column: int) -> bool:
+    """Whether a column of 0 and 1 is named like another that holds the real signal."""
+    role = names[column].role
+    alike = [index for index, name in enumerate(names) if name.role == role and role in (*SIGNALS, "pulse")]
+    if len(alike) < 2:
+        return False
+    flags = [index for index in alike if {cell.strip() for cell in layout.sample(index)} <= {"0", "1"}]
+    return column in flags and len(flags) < len(alike)
 
 
 def _is_date(text: str) -> bool:

@@ -12,15 +12,15 @@ TIME_UNITS_S = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 
 # Each is searched for in a name's words, in lower case and without accents. The first match holds.
 _ROLES = {
     "perfusion": r"\bpi\b|perfus|灌注|灌流|перфуз",
-    "spo2": r"\bs ?[ap] ?[o0] ?2|o2 ?sat|^o2$|^sats?$|pulse ?ox|oxygen|oxigen|ossigen|sauerstoff|zuurstof"
-    r"|\bsyre|\btlen|kyslik|happi|oksijen|satur|sattigung|кислород|кисен|сатура|血氧|酸素|산소",
+    "spo2": r"\bs ?[ap] ?[o0] ?2|o2 ?sat|^o2( level)?$|^sats?$|pulse ?ox|oxygen|oxigen|ossigen|sauerstoff"
+    r"|zuurstof|\bsyre|\btlen|kyslik|happi|oksijen|satur|sattigung|кислород|кисен|сатура|血氧|酸素|산소",
     "rr": r"\br ?ri?\b|\brr ?(ms|int|s\b)|\bibi\b|\bnni?\b|\bpp ?i(nterval)?\b|beat interval|interbeat",
     "ecg": r"\be[ck]g|экг|心电|心電|심전도",
     "pulse": r"puls|\bpr\b|\bprbpm|\bhr\b|\bbpm\b|\b[hf][fc]\b|heart|pouls|polso|battito|cardia|herz|hartslag"
     r"|tetno|\btep\b|syke|nab.z|пульс|чсс|脉|脈|心率|心拍|맥박|심박",
     "red": r"^(raw |led |ppg )?red( ?(raw|led|counts?|value))?$",
     "ir": r"^(raw |led |ppg )?(ir|infra ?red)( ?(raw|led|counts?|value))?$",
-    "time": r"time|^ts?( m?s| sec| min)?$|^sec|^elapsed|^epoch|^unix|^utc|^millis|^ms$"
+    "time": r"time|^ts?( m?s| sec| min)?$|^se[ck]|^segund|^elapsed|^epoch|^unix|^utc|^millis|^ms$"
     r"|zeit|tiempo|\bhora|temps|heure|tempo|\bora\b|orario|tijd|\btid\b|czas|\bcas\b|aika|zaman"
     r"|время|час|时间|時間|時刻|시간|시각",
     "date": r"\bdat[ea]\b|datum|dato|fecha|\bday\b|tarih|дата|日期|日付|날짜",

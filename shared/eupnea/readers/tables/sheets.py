@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -59,11 +60,13 @@ def text_sheets(file: File, encodings: list[str]) -> Iterator[Sheet]:
         lines = lines[: min(HEAD_ROWS, len(lines) - (file.size > len(file.head)))]
         for separator in _SEPARATORS:
             if separator == ";" or any(separator in line for line in lines):
+                middle = lines[len(lines) // 2] if lines else ""
+                split = partial(_split, separator, separator in middle and _unwrapped(middle) != middle)
                 try:
-                    head = list(_split(lines, separator))
+                    head = list(split(lines))
                 except csv.Error:
                     continue
-                yield Sheet(head, partial(_text_rows, file, encoding, separator), separator)
+                yield Sheet(head, partial(_text_rows, file, encoding, split), separator)
 
 
 def workbook_sheets(file: File) -> Iterator[Sheet]:
@@ -83,16 +86,24 @@ def workbook_sheets(file: File) -> Iterator[Sheet]:
         yield Sheet(head, partial(_workbook_rows, file, title), title=title)
 
 
-def _split(lines: Iterable[str], separator: str) -> Any:
-    # A space that leads or trails a line would otherwise make a cell.
-    return csv.reader(
-        map(str.strip, lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True
-    )
+def _split(separator: str, wrapped: bool, lines: Iterable[str]) -> Any:
+    if wrapped:
+        lines = map(_unwrapped, lines)
+    if separator == " ":
+        # A space that leads or trails a line would otherwise make a cell.
+        lines = map(str.strip, lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _text_rows(file: File, encoding: str, separator: str) -> Iterator[Row]:
+def _unwrapped(line: str) -> str:
+    """A spreadsheet that did not know the separator saves each whole line as one quoted cell."""
+    whole = re.fullmatch(r'"((?:[^"]|"")*)"\s*', line)
+    return whole[1].replace('""', '"') if whole else line
+
+
+def _text_rows(file: File, encoding: str, split: Callable[[Iterable[str]], Any]) -> Iterator[Row]:
     with file.open() as stream, io.TextIOWrapper(stream, encoding, errors="replace") as text:
-        reader = _split(iter(partial(text.readline, MAX_LINE_CHARACTERS), ""), separator)
+        reader = split(iter(partial(text.readline, MAX_LINE_CHARACTERS), ""))
         line = 0
         try:
             for row in reader:
