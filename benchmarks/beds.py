@@ -77,8 +77,8 @@ def _load(stack: Stack, count: int) -> Row:
     whole = sum(summary == expected for summary in summaries.values())
     busiest, name = max(zip(shares, SERVICES, strict=True))
     measured = (
-        f"{whole} summaries equal `analyze`, the last {lag_s:.0f} s after the end; {sum(shares):.0%} of a core "
-        f"({name} {busiest:.0%}), {memory_mb:.0f} MB"
+        f"{whole} summaries equal `analyze`, the last {lag_s:.0f} s after the end; "
+        f"{sum(shares):.0%} of a core ({name} {busiest:.0%}), {memory_mb:.0f} MB"
     )
     return Row(f"{count} beds", measured, *(("nothing lost", whole == count) if count <= 100 else ()))
 

@@ -1,4 +1,4 @@
-"""Eupnea installed as a user installs it: away from the checkout, with only the dependencies that it names."""
+"""Eupnea installed as a user installs it: away from the checkout, with only its own dependencies."""
 
 import json
 import subprocess

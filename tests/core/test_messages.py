@@ -1,4 +1,4 @@
-"""The wire contract. A pinned payload may gain fields; one that stops decoding, or loses a field, is a break."""
+"""The wire contract. A pinned payload may gain fields; to stop decoding or lose a field is a break."""
 
 import json
 from pathlib import Path

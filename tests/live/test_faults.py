@@ -49,7 +49,7 @@ def counts(stack, name, producer):
 
 def points_of(stack, name):
     rows = (row for row in stack.influx.points() if row["night"] == name)
-    return sorted(sorted(map(str, (row | {"night": ""}).items())) for row in rows)
+    return {tuple(sorted(item for item in row.items() if item[1] != name)) for row in rows}
 
 
 @pytest.fixture(scope="module")
@@ -82,7 +82,7 @@ def assert_undisturbed(stack, name, summary, undisturbed):
     deadline = time.monotonic() + 90
     while points_of(stack, name) != undisturbed[1] and time.monotonic() < deadline:
         time.sleep(2)
-    assert points_of(stack, name) == undisturbed[1]
+    assert list(points_of(stack, name) ^ undisturbed[1])[:4] == []
 
 
 def test_the_undisturbed_summary_is_that_of_analyze(stack, undisturbed):
@@ -121,7 +121,7 @@ def test_a_subscriber_away_for_over_1000_messages(stack, undisturbed):
 
     def leave():
         stack.stop("spo2-apnea")
-        sent.append(counts(stack, "away", REPLAY)[Spo2.kind])
+        sent.append(counts(stack, "away", REPLAY).get(Spo2.kind, 0))
 
     assert_undisturbed(stack, "away", play(stack, "away", [(0.2, leave), (2.1, come_back)]), undisturbed)
 

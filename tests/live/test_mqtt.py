@@ -156,13 +156,16 @@ def test_bad_messages_are_counted_and_dropped(hosts, ring):
     wait_for(lambda: hosts.health("spo2-apnea").dropped == len(payloads), "the count of dropped messages")
 
 
-def test_a_killed_service_is_offline_and_a_stopped_one_stopped(hosts):
-    hosts.start("fuzzy-severity", "night-summary")
+def test_a_killed_or_frozen_service_is_offline_and_a_stopped_one_stopped(hosts):
+    hosts.start(*OXIMETRY)
+    # As when its host loses power: the connection stays open, and only the keep-alive tells.
+    hosts.processes["spo2-apnea"].send_signal(signal.SIGSTOP)
     hosts.processes["fuzzy-severity"].kill()
     hosts.processes["night-summary"].terminate()
     hosts.await_state("fuzzy-severity", "offline")
     hosts.await_state("night-summary", "stopped")
     assert hosts.processes["night-summary"].wait(30) == 0
+    hosts.await_state("spo2-apnea", "offline")
 
 
 def test_beds_can_be_divided_between_hosts(hosts, ring):

@@ -7,9 +7,10 @@ from eupnea.errors import InputError
 from eupnea.journal import Journal
 from eupnea.live.schedule import write_command
 from eupnea.live.worker import Worker
-from eupnea.messages import NightCommand, OximetryMinute
+from eupnea.messages import NightCommand, OximetryMinute, Spo2
 from eupnea.pipeline import analyze_recording
 from eupnea.store import Store
+from spo2_apnea.service import Spo2Apnea
 from tests.support.lockstep import SteppedClock, live_settings, pass_minutes, worker_at
 
 
@@ -130,3 +131,39 @@ def test_a_second_copy_of_a_service_is_refused():
     settings = live_settings()
     with worker_at("2026-01-10 12:00", settings), pytest.raises(InputError, match="already running"):
         worker_at("2026-01-10 12:00", settings).__enter__()
+
+
+def test_a_sensor_that_hangs_is_a_fault_and_a_warning():
+    settings = live_settings("HangingOximeter", start="23:00", end="23:30")
+    with worker_at("2026-01-10 23:00", settings) as worker:
+        pass_minutes(worker, 31)
+        worker.health.hurry()
+        states = {health.producer: health.state for health in worker.health.due()}
+    assert states["oximeter-reader"] == "fault"
+    assert any("sent nothing" in warning for warning in only_night(settings).summary().warnings)
+
+
+def test_a_night_of_which_an_analysis_lost_part_says_so(monkeypatch):
+    handle = Spo2Apnea.handle
+
+    def failing(self, message):
+        return [1 / 0] if 600 < message.t_s < 700 else handle(self, message)
+
+    monkeypatch.setattr(Spo2Apnea, "handle", failing)
+    settings = live_settings(start="23:00", end="23:30")
+    with worker_at("2026-01-10 23:00", settings) as worker:
+        pass_minutes(worker, 31)
+    summary = only_night(settings).summary()
+    assert any("spo2-apnea failed" in warning for warning in summary.warnings)
+    assert 1600 < summary.oximetry.valid_s < 1750
+
+
+def test_a_message_from_hours_ahead_does_not_silence_the_rest_of_the_night():
+    settings = live_settings(start="23:00", end="07:00")
+    with worker_at("2026-01-10 23:00", settings) as worker:
+        pass_minutes(worker, 5)
+        address = {"bed": "bedroom", "night": "20260110-230000", "producer": "stranger", "seq": 0}
+        worker.receive(Spo2(**address, t_s=5 * 3600, period_s=1, spo2_pct=[96]))
+        assert {health.dropped for health in worker.health.due()} == {1}
+        pass_minutes(worker, 15)
+    assert only_night(settings).summary().oximetry.valid_s > 15 * 60

@@ -1,5 +1,6 @@
 """A worker on a clock that the test moves, so that a night takes seconds and goes the same way every time."""
 
+import itertools
 import math
 import threading
 from datetime import datetime
@@ -68,8 +69,14 @@ class PluginOximeter(Sensor):
             yield Spo2(t_s=start_s, period_s=1, spo2_pct=[round(96 - dip) for dip in dips])
 
 
-def live_settings(**night):
-    sensor = {"class": "tests.support.lockstep:PluginOximeter", "enabled": True}
+class HangingOximeter(PluginOximeter):
+    def read(self, clock):
+        yield from itertools.islice(super().read(clock), 3)
+        clock.sleep(math.inf)
+
+
+def live_settings(sensor="PluginOximeter", **night):
+    sensor = {"class": f"tests.support.lockstep:{sensor}", "enabled": True}
     return load_settings(
         overrides={"night": {"timezone": ZONE, **night}, "services": {"oximeter-reader": sensor}}
     )

@@ -4,8 +4,8 @@ A container's health check needs only its age.
 """
 
 import contextlib
-import fcntl
 import os
+import sys
 import time
 from pathlib import Path
 
@@ -20,6 +20,10 @@ class Heartbeat:
         self._path = _folder(settings, bed) / name
         self._path.parent.mkdir(parents=True, exist_ok=True)
         self._file = self._path.open("w")
+        if sys.platform == "win32":
+            return
+        import fcntl
+
         try:
             # Two of one service would number their messages alike, and each would hide the other's.
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -126,7 +126,8 @@ class Link:
             self._answer(message)
         elif isinstance(message, NightCommand):
             known = read_command(self._settings)
-            if known is None or message.utc_s > known.utc_s:
+            # One given by a wrong clock must not outrank all that follow.
+            if known is None or message.utc_s > known.utc_s or known.utc_s > self._worker.clock.utc():
                 write_command(self._settings, message)
         elif not self._worker.guest or self._worker.nights.get(message.bed, message.night):
             self._worker.receive(message)

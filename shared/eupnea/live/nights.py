@@ -70,7 +70,12 @@ class OpenNights:
     def close_idle(self) -> None:
         for night in self:
             behind = (sink.is_behind(night) for sink in self._sinks)
-            if self.recoveries[night].can_close and (night.stored.forgotten or not any(behind)):
+            if self.recoveries[night].can_close and not any(behind):
+                self.close(night)
+
+    def close_forgotten(self) -> None:
+        for night in self:
+            if night.stored.forgotten and not night.recorders:
                 self.close(night)
 
     def close(self, night: LiveNight) -> None:

@@ -26,6 +26,7 @@ _RESTART_S = 30.0
 #: A larger change of wall time against monotonic time is a step, not NTP's slewing.
 _STEP_S = 5.0
 _MOST_NOTICES = 12
+_SILENCE_S, _SILENT = 120.0, "the sensor has sent nothing for two minutes; restart the service"
 #: Shorter faults, such as a finger moved, show as gaps and need no words.
 _FAULT_WORTH_TELLING_S = 600.0
 
@@ -70,7 +71,7 @@ class Recorder:
         self._command: NightCommand | None = read_command(settings)
         self._standing_notices: list[str] = []
         self._fault: tuple[str, float] | None = None
-        self._now_s = clock.now()
+        self._now_s = self._heard_s = clock.now()
         self._wall_offset_s = self._measure_offset()
         self._thread: threading.Thread | None = None
 
@@ -95,6 +96,9 @@ class Recorder:
             log.warning("%s: %s", self.name, text)
             self._notify(f"{text} during the night. Durations are right, but times of day may be off.")
         self._advance(now_s)
+        if self._fault is None and now_s - self._heard_s > _SILENCE_S:
+            # A driver that hangs cannot say so itself.
+            self._file(Health(state="fault", detail=_SILENT))
         if self._fault and now_s - self._fault[1] > _FAULT_WORTH_TELLING_S:
             self._notify(f"{self.name} had no signal for a time: {self._fault[0]}")
 
@@ -125,6 +129,7 @@ class Recorder:
             self._clock.sleep(_RESTART_S)
 
     def _file(self, message: Message) -> None:
+        self._heard_s = self._clock.now()
         if isinstance(message, Health):
             detail = (message.detail or "no signal") if message.state == "fault" else ""
             self._fault = (detail, self._fault[1] if self._fault else self._now_s) if detail else None
@@ -134,6 +139,8 @@ class Recorder:
                 self._standing_notices.append(message.text)
             self._notify(message.text)
         else:
+            if self._fault and self._fault[0] == _SILENT:
+                self._file(Health(state="online"))
             self._advance(min(message.t_s, self._clock.now()))
             if (take := self._take) and 0 <= (t_s := message.t_s - take.zero_s) < take.window.planned_s:
                 self._send(take.night, take.outbox.stamp(replace(message, t_s=round(t_s, 6))))

@@ -1,7 +1,7 @@
 """The live driver's loop: one service over MQTT, or all of them with no broker."""
 
 import logging
-import resource
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -93,6 +93,8 @@ class Worker:
             for recorder in self._recorders:
                 recorder.join()
             self._take_events(0, self._events.qsize())
+            for recorder in self._recorders:
+                self._guarded(partial(recorder.tick, self.clock.now()))
             for night in self.nights if self._recorders and not self.link else ():
                 # Whoever stops the one process in the morning should find a report.
                 night.preview(summary=True)
@@ -151,9 +153,8 @@ class Worker:
     def commit(self) -> bool:
         """Journal, publish, give each sink a batch, and acknowledge. Says whether a sink has more to take."""
         failure, more = "", False
+        self.nights.close_forgotten()
         for night in self.nights:
-            if night.stored.forgotten:
-                continue
             try:
                 self._announce(night.commit(), night)
                 for sink in self._sinks:
@@ -232,6 +233,10 @@ class Worker:
 
 def _allow_many_open_files() -> None:
     """An open journal is three files, so the usual limit of 1,024 would stop at about 300 beds."""
+    if sys.platform == "win32":
+        return
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
     if 0 <= soft < wanted:
