@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.measure import Row, cpu_s, pss_mb
+from eupnea.blocks import in_blocks
 from eupnea.discovery import enabled_services
 from eupnea.live.broker import Broker, Delivery
 from eupnea.messages import Message, NightResult, Summary
@@ -15,7 +16,6 @@ from eupnea.messages.wire import receive
 from eupnea.pipeline import analyze_recording, source_messages
 from eupnea.plan import start_of_recording
 from eupnea.simulation import simulate_night
-from tests.support.nights import in_blocks
 from tests.support.servers import wait_for
 from tests.support.stack import Stack
 
@@ -35,7 +35,7 @@ def many_beds(folder: Path) -> Iterator[Row]:
 def _load(stack: Stack, count: int) -> Row:
     settings, pids = stack.settings(), [stack.processes[name].pid for name in SERVICES]
     night = in_blocks(simulate_night((LEAD_IN_S + REAL_TIME_S) / 3600, 0, ("oximetry", "heart")), 10)
-    blocks = sorted(night.messages(), key=lambda message: message.t_s)
+    blocks = list(night.messages())
     night = replace(night, messages=lambda: iter(blocks))
     expected, specs = analyze_recording(night, settings).summary, enabled_services(settings)
     beds = [

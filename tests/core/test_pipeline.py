@@ -10,12 +10,14 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from eupnea.blocks import in_blocks
 from eupnea.discovery import enabled_services
-from eupnea.messages import NightResult, OximetryMinute, Severity
+from eupnea.messages import NightResult, Notice, OximetryMinute, Severity
 from eupnea.pipeline import Pipeline, analyze_recording, source_messages
 from eupnea.plan import start_of_recording
+from eupnea.readers import open_night
 from eupnea.settings import load_settings
-from tests.support.nights import held_night, in_blocks
+from tests.support.nights import held_night
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "dip_counter.py"
 
@@ -26,9 +28,20 @@ def expected():
 
 
 @settings(max_examples=5, phases=[Phase.generate])
-@given(size=st.integers(1, 70))
-def test_block_size_changes_nothing(size):
-    assert analyze_recording(in_blocks(held_night(), size), load_settings()).summary == expected()
+@given(block_s=st.floats(1, 70))
+def test_block_size_changes_nothing(block_s):
+    assert analyze_recording(in_blocks(held_night(), block_s), load_settings()).summary == expected()
+
+
+@pytest.mark.parametrize("name", ["devices/edf/lab-study.edf", "apnea-ecg/a05.hea", "mitdb/105.hea"])
+def test_real_nights_give_the_same_in_the_blocks_of_a_paced_replay(data, name):
+    night = open_night([data / name])
+    times_s = [message.t_s for message in in_blocks(night, 10).messages() if not isinstance(message, Notice)]
+    assert times_s == sorted(times_s)
+    whole, paced = (
+        analyze_recording(each, load_settings()).summary for each in (night, in_blocks(night, 10))
+    )
+    assert paced == whole
 
 
 @settings(max_examples=8, phases=[Phase.generate])

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from eupnea.blocks import in_blocks
 from eupnea.clock import Clock
 from eupnea.journal import Journal
 from eupnea.live.replay import replay_recording
@@ -13,7 +14,6 @@ from eupnea.pipeline import analyze_recording
 from eupnea.plan import REPLAY
 from eupnea.simulation import simulate_night
 from eupnea.store import Store
-from tests.support.nights import in_blocks
 from tests.support.servers import wait_for
 from tests.support.stack import ANALYSES, ROOT, Stack
 

@@ -1,5 +1,6 @@
 """A recording in place of the sensors."""
 
+from eupnea.blocks import in_blocks
 from eupnea.clock import Clock
 from eupnea.discovery import enabled_services
 from eupnea.errors import InputError, UnavailableError
@@ -31,7 +32,10 @@ def replay_recording(
             raise InputError(f"night {name} exists already; give another name")
         night = worker.nights.open(start.bed, name)
         assert night
-        _play(recording, start, night, worker, speed)
+        # Paced, it comes in a live sensor's blocks, or in about one a second.
+        _play(
+            in_blocks(recording, max(10, round(speed))) if speed else recording, start, night, worker, speed
+        )
         if worker.link and worker.link.broker.refusal:
             raise UnavailableError(worker.link.broker.refusal)
         return _await_summary(night, worker, wait_s)

@@ -12,7 +12,8 @@ from eupnea.readers.source import Span, Track
 
 Floats = NDArray[np.float64]
 
-BLOCK_S = 120.0
+#: Long, because an analysis has a fixed cost for each block. A paced replay cuts them shorter.
+BLOCK_S = 1200.0
 #: At eight characters a sample, this many fit one message.
 ECG_BLOCK_SAMPLES = 30_000
 ECG_RATES_HZ = (50.0, 4000.0)
