@@ -6,6 +6,7 @@ from typing import Annotated
 import msgspec
 import typer
 
+from eupnea.errors import InputError
 from night_summary.learning.cases import HEART_FOLDER, OXIMETRY_FOLDER, load_cases
 from night_summary.learning.fitting import fit
 from night_summary.learning.scored import scored_nights
@@ -24,7 +25,10 @@ def train(
     """Fit the fusion of minutes, the AHI estimate and its range."""
     scored = scored_nights()
     calibration = fit(load_cases(oximetry, heart, scored), scored)
-    out.mkdir(parents=True, exist_ok=True)
     path = out / "calibration.json"
-    path.write_bytes(msgspec.json.format(msgspec.json.encode(calibration)) + b"\n")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(msgspec.json.format(msgspec.json.encode(calibration)) + b"\n")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the calibration: {error.strerror}") from error
     print(f'To use it, set model = "{path.resolve()}" under [services.night-summary]')

@@ -30,7 +30,7 @@ def clean_spo2(raw_pct: Signal) -> Signal:
     """
     possible = (raw_pct >= LOWEST_READING_PCT) & (raw_pct <= HIGHEST_READING_PCT)
     spo2 = np.where(possible, np.minimum(raw_pct, 100.0), np.nan).round(1)
-    top = _running(np.fmax, np.pad(spo2, REACH_S, constant_values=np.nan), 2 * REACH_S + 1)
+    top = running(np.fmax, np.pad(spo2, REACH_S, constant_values=np.nan), 2 * REACH_S + 1)
     lasted = lasting_level(spo2)
     lone = np.isnan(lasted)
     lasted = np.where(lone, top, lasted)
@@ -46,11 +46,12 @@ def clean_pulse(raw_bpm: Signal, spo2_pct: Signal) -> Signal:
 
 def lasting_level(values: Signal) -> Signal:
     """The signal with every dip shorter than 10 s filled in; NaN where 10 unbroken seconds are lacking."""
-    highest = _running(np.maximum, np.pad(values, LASTING_S - 1, constant_values=np.nan), LASTING_S)
-    return _running(np.fmin, highest, LASTING_S)
+    highest = running(np.maximum, np.pad(values, LASTING_S - 1, constant_values=np.nan), LASTING_S)
+    return running(np.fmin, highest, LASTING_S)
 
 
-def _running(pick: np.ufunc, values: Signal, width: int) -> Signal:
+def running(pick: np.ufunc, values: Signal, width: int) -> Signal:
+    """The maximum or minimum of each `width` neighbours."""
     # Reducing across shifted copies is several times faster than reducing each short window.
     result: Signal = pick.reduce(sliding_window_view(values, len(values) - width + 1), axis=0)
     return result

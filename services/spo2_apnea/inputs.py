@@ -3,27 +3,36 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from spo2_apnea.artefacts import running
 from spo2_apnea.grid import Signal
 from spo2_apnea.trace import Trace
 
 #: The context network sees this much before and after the minute that it scores.
 BEFORE_S = 228
 AFTER_S = 156
-CONTEXT_SHAPE = (BEFORE_S + 60 + AFTER_S, 4)
+CONTEXT_SHAPE = (BEFORE_S + 60 + AFTER_S, 6)
 PUBLISHED_SHAPE = (512, 1)
 PUBLISHED_RATE_HZ = 8
 
 
 def context_channels(trace: Trace) -> NDArray[np.float32]:
-    """For each second: the level against either baseline, the change over 4 s, and whether it was read.
+    """For each second: its distance from five recent levels, and whether it is missing.
 
-    The level itself is withheld. Patients' is lower, but so is that of anyone with lung disease, at altitude
-    or wearing an oximeter that reads low. The inverse sinh keeps deep falls from drowning shallow ones.
+    They are both baselines, the reading 4 s before, the lowest of the last 24 s and the highest of the last
+    40 s. The level itself is withheld: patients' is lower, but so is that of anyone with lung disease, at
+    altitude or with an oximeter that reads low. The inverse sinh keeps deep falls from drowning shallow ones.
     """
     spo2 = trace.detailed_pct
-    change = spo2 - np.concatenate([np.full(4, np.nan), spo2[:-4]])
-    points = np.stack([spo2 - trace.baseline_pct, spo2 - trace.median_pct, change], axis=1)
-    return np.column_stack([np.nan_to_num(np.arcsinh(points / 2)), ~np.isnan(spo2)]).astype(np.float32)
+    earlier = np.concatenate([np.full(40, np.nan), spo2])
+    references = [
+        trace.baseline_pct,
+        trace.median_pct,
+        earlier[36:-4],
+        running(np.fmin, earlier, 24)[-len(spo2) :],
+        running(np.fmax, earlier, 40)[-len(spo2) :],
+    ]
+    points = spo2[:, None] - np.stack(references, axis=1)
+    return np.column_stack([np.nan_to_num(np.arcsinh(points / 2)), np.isnan(spo2)]).astype(np.float32)
 
 
 def context_windows(trace: Trace, starts: list[int]) -> NDArray[np.float32]:

@@ -1,6 +1,6 @@
-"""The default model: a small convolutional network that reads seven minutes to score one."""
+"""The default model: two small convolutional networks that read seven minutes to score one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,13 @@ from spo2_apnea.inputs import AFTER_S, BEFORE_S, CONTEXT_SHAPE, context_channels
 from spo2_apnea.learning.nights import Night, on_another_oximeter
 from spo2_apnea.trace import HISTORY_S
 
-STEPS = 1200
 WIDTH = 24
 BATCH = 24
 #: Neighbouring minutes share most of their window, so a run of them costs little more than one.
 RUN_MINUTES = 20
 #: Oximeters differ in their delay, and scorers in where an event ends.
-JITTER_S = 4
-SIMULATED_COPIES = 3
+JITTER_S = 3
+SIMULATED_COPIES = 2
 
 #: One way of seeing a night: the network's channels, and whether the service would score each minute.
 View = tuple[NDArray[np.float32], NDArray[np.bool_]]
@@ -42,23 +41,26 @@ class ContextTrainer:
             for night in nights
         ]
 
-    def fit(self, labels: list[Signal], path: Path, steps: int = STEPS) -> None:
+    def fit(self, labels: list[Signal], path: Path) -> None:
         """Learn from the labels that are not NaN, for a fixed number of steps."""
         import keras
 
-        keras.utils.set_random_seed(0)
-        network = _network(None)
-        rate = keras.optimizers.schedules.CosineDecay(
-            1e-4, steps, warmup_target=4e-3, warmup_steps=steps // 20
-        )
-        network.compile(keras.optimizers.AdamW(rate, weight_decay=0.05), "binary_crossentropy")
-        network.fit(self._batches(labels), steps_per_epoch=steps, verbose=0, shuffle=False)
-        one_minute = _network(CONTEXT_SHAPE[0])
-        one_minute.set_weights(network.get_weights())
-        save_tflite(one_minute, path)
+        window = keras.Input(CONTEXT_SHAPE)
+        members = []
+        for seed, (design, steps) in enumerate(((_plain, 1100), (_pooled, 1300))):
+            keras.utils.set_random_seed(seed)
+            signal = keras.Input((None, CONTEXT_SHAPE[1]))
+            network = keras.Model(signal, design(signal))
+            rate = keras.optimizers.schedules.CosineDecay(
+                1e-4, steps, warmup_target=4e-3, warmup_steps=steps // 20
+            )
+            network.compile(keras.optimizers.AdamW(rate, weight_decay=0.05), "binary_crossentropy")
+            network.fit(self._batches(labels, seed), steps_per_epoch=steps, verbose=0, shuffle=False)
+            members.append(network(window))
+        save_tflite(keras.Model(window, keras.layers.Average()(members)), path)
 
-    def _batches(self, labels: list[Signal]) -> Iterator[tuple[NDArray[np.float32], ...]]:
-        random = np.random.default_rng(0)
+    def _batches(self, labels: list[Signal], seed: int) -> Iterator[tuple[NDArray[np.float32], ...]]:
+        random = np.random.default_rng(seed)
         known = np.array([np.sum(~np.isnan(night)) * (len(night) >= RUN_MINUTES) for night in labels])
         while True:
             runs = []
@@ -79,19 +81,43 @@ def _view(night: Night) -> View:
     return context_channels(night.trace), np.isin(np.arange(len(night.labels)), night.judged()[0])
 
 
-def _network(length_s: int | None) -> Any:
-    """Unpadded, with strides that multiply to 60: each further minute of input gives one more output."""
-    from keras import Input, Model, layers
+# Both designs are unpadded, with strides that multiply to 60, so each further minute of input gives one more
+# output. They err differently, which makes their average better than either.
 
-    def residual(x: Any, size: int) -> Any:
-        update = layers.Conv1D(WIDTH, size, activation="relu")(x)
-        return layers.Add()([layers.Cropping1D(size // 2)(x), update])
 
-    signal = Input((length_s, CONTEXT_SHAPE[1]))
-    x = layers.Conv1D(WIDTH, 8, strides=4, activation="relu")(signal)
-    x = residual(residual(x, 5), 5)
-    x = layers.Conv1D(WIDTH, 6, strides=3, activation="relu")(x)
-    x = residual(residual(x, 5), 5)
-    x = layers.Conv1D(2 * WIDTH, 5, strides=5, activation="relu")(x)
-    x = layers.Conv1D(WIDTH, 5, activation="relu")(layers.Dropout(0.2)(x))
-    return Model(signal, layers.Dense(1, activation="sigmoid")(x))
+def _plain(signal: Any) -> Any:
+    from keras import layers
+
+    def convolve(x: Any, width: int, size: int, stride: int = 1) -> Any:
+        return layers.Conv1D(width, size, strides=stride, activation="relu")(x)
+
+    x = _residuals(convolve(signal, WIDTH, 8, 4), convolve)
+    x = _residuals(convolve(x, WIDTH, 6, 3), convolve)
+    return _head(convolve(x, 2 * WIDTH, 5, 5), dropout=0.2)
+
+
+def _pooled(signal: Any) -> Any:
+    from keras import layers
+
+    def normalised(x: Any, width: int, size: int, stride: int = 1) -> Any:
+        x = layers.Conv1D(width, size, strides=stride, use_bias=False)(x)
+        return layers.ReLU()(layers.BatchNormalization(momentum=0.95)(x))
+
+    x = _residuals(layers.Conv1D(WIDTH, 8, strides=4, activation="relu")(signal), normalised)
+    x = _residuals(layers.Dropout(0.1)(layers.MaxPooling1D(3)(normalised(x, WIDTH, 4))), normalised)
+    return _head(normalised(layers.Dropout(0.2)(x), 2 * WIDTH, 5, 5), dropout=0.3)
+
+
+def _residuals(x: Any, convolve: Callable[[Any, int, int], Any]) -> Any:
+    from keras import layers
+
+    for _ in range(2):
+        x = layers.Add()([layers.Cropping1D(2)(x), convolve(x, WIDTH, 5)])
+    return x
+
+
+def _head(minutes: Any, dropout: float) -> Any:
+    from keras import layers
+
+    x = layers.Conv1D(WIDTH, 5, activation="relu")(layers.Dropout(dropout)(minutes))
+    return layers.Dense(1, activation="sigmoid")(x)

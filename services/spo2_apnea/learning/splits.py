@@ -43,6 +43,10 @@ class Splits:
         return self.folder / split / FILES[method]
 
     def train(self, methods: Sequence[str], splits: Sequence[str], tell: Callable[[str], None]) -> None:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot keep models there: {error.strerror}") from error
         context = ContextTrainer(self.nights) if DEFAULT in methods else None
         for split in splits:
             tell(f"Training {', '.join(methods)} into {self.folder / split}")
