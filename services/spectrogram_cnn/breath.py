@@ -8,11 +8,13 @@ from math import exp
 _SHORTEST_BREATH_S = 1.5
 _SHORTEST_GAP_S = 0.4
 _LONGEST_BREATH_S = 10.0
-#: A sound this soon after a snore, and this much quieter, is the breath out.
+#: A sound this soon after a snore, and this much quieter (or quieter and brief), is the breath out.
 _EXHALE_WITHIN_S = 1.2
 _EXHALE_BELOW_DB = 5.0
-#: Added to the logit of a sound that follows a likely snore by one breath.
-_REPEAT_LOGIT = 1.5
+#: Within a breath of a likely snore, a sound as loud gains; a much fainter one, mere breathing, loses.
+_ALIKE_DB = 9.0
+_REPEAT_LOGIT = 2.0
+_FAINT_LOGIT = -2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,26 +32,36 @@ class Rhythm:
 
     def __init__(self) -> None:
         self._snore: Candidate | None = None
+        #: The end of the last snore, or of its last piece if it was broken.
+        self._inhaled_s = 0.0
         # Judged without the bonus, so that a run of doubtful sounds cannot keep itself going.
-        self._likely_s: deque[float] = deque(maxlen=8)
+        self._likely: deque[Candidate] = deque(maxlen=8)
 
-    def same_breath(self, t_s: float, level_db: float) -> bool:
+    def same_breath(self, t_s: float, end_s: float, level_db: float) -> bool:
         """Whether a sound is the rest of the last snore or its breath out. It then needs no model."""
-        if self._snore is None:
+        snore = self._snore
+        if snore is None:
             return False
-        gap_s, below_db = t_s - self._snore.end_s, self._snore.level_db - level_db
-        if below_db > _EXHALE_BELOW_DB and gap_s < _EXHALE_WITHIN_S:
+        below_db = snore.level_db - level_db
+        if t_s - snore.t_s < _SHORTEST_BREATH_S:
+            if below_db < _ALIKE_DB:
+                self._inhaled_s = end_s
             return True
-        return t_s - self._snore.t_s < _SHORTEST_BREATH_S or (
-            gap_s < _SHORTEST_GAP_S and below_db > -_EXHALE_BELOW_DB
-        )
+        if t_s - snore.end_s < _SHORTEST_GAP_S and below_db > -_EXHALE_BELOW_DB:
+            return True
+        brief = end_s - t_s < (self._inhaled_s - snore.t_s) / 2
+        return t_s - self._inhaled_s < _EXHALE_WITHIN_S and below_db > (0 if brief else _EXHALE_BELOW_DB)
 
     def confidence(self, sound: Candidate) -> float:
         """The chance that the sound is a snore; from 0.5 it is taken for one."""
-        repeats = any(_SHORTEST_BREATH_S <= sound.t_s - t_s <= _LONGEST_BREATH_S for t_s in self._likely_s)
-        logit = sound.logit + _REPEAT_LOGIT * repeats
-        if sound.logit >= 0:
-            self._likely_s.append(sound.t_s)
+        before = [past for past in self._likely if sound.t_s - past.t_s <= _LONGEST_BREATH_S]
+        logit = sound.logit
+        if before:
+            alike = any(abs(past.level_db - sound.level_db) <= _ALIKE_DB for past in before)
+            faint = max(past.level_db for past in before) - sound.level_db > _ALIKE_DB
+            logit += _FAINT_LOGIT if faint else _REPEAT_LOGIT * alike
+        if min(sound.logit, logit) >= 0:
+            self._likely.append(sound)
         if logit >= 0:
-            self._snore = sound
+            self._snore, self._inhaled_s = sound, sound.end_s
         return 1 / (1 + exp(-max(-30.0, logit)))

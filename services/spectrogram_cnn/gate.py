@@ -1,14 +1,12 @@
 """The adaptive loudness gate: finds the swells of sound that are worth showing to a model."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import log10
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spectrogram_cnn.blocks import STEP_SAMPLES, Block, Samples, cut_blocks
+from spectrogram_cnn.blocks import STEP_SAMPLES, Block, Samples, cut_blocks, excerpt
 
 #: Mean square of digital silence, a little under the rounding noise of 16 bits in one band.
 SILENT_POWER = 1e-12
@@ -16,13 +14,14 @@ SILENT_POWER = 1e-12
 _FLOOR_BLOCKS = 25
 #: A band that a codec has emptied would otherwise outweigh all the others.
 _FLOOR_RANGE = 1e-4
-_RISE_DB = 3.0
-_FALL_DB = 9.0
+#: A sound opens with this rise. It closes once it has stayed this far down (less, if faint) for this long,
+_RISE_DB, _FALL_DB, _HANG_STEPS = 3.0, 9.0, 8
+#: or at a dip this deep, however brief.
 _DIP_DB = 7.0
-_DEPTH_DB = 20.0
-_HANG_STEPS = 8
-_SPLIT_STEPS = 20
-_REACH_STEPS = 60
+#: A sound too short for a breath may be a snore that has stalled, so no dip closes it and it waits longer.
+_BREATH_STEPS, _LONG_HANG_STEPS = 16, 14
+#: It reaches no further below its peak, nor to either side of it, than this.
+_DEPTH_DB, _REACH_STEPS = 20.0, 60
 _SHORTEST_STEPS = 5
 
 
@@ -41,6 +40,10 @@ class Heard:
     samples: Samples
     start: int
     end: int
+
+    def around(self, centre: int, length: int) -> Samples:
+        """`length` samples about `centre`, moved inwards where they would overhang the audio."""
+        return excerpt(self.samples, max(0, min(len(self.samples) - length, centre - length // 2)), length)
 
 
 class NoiseFloor:
@@ -69,7 +72,7 @@ class LoudnessGate:
 
     def __init__(self) -> None:
         self._floor = NoiseFloor()
-        self._recent: deque[float] = deque(maxlen=3)
+        self._recent_db: list[float] = []
         #: Loudness in dB of the steps that no sound has claimed, the last being just before `_end_step`.
         self._levels: list[float] = []
         self._end_step = 0
@@ -86,10 +89,13 @@ class LoudnessGate:
         # Scaled by the floor's geometric mean, loudness does not jump when the floor moves.
         weights = np.exp(np.log(floor).sum() / len(floor)) / floor
         self._end_step = block.step
-        for power in (block.power @ weights).tolist():
-            self._recent.append(power)
+        recent_db = (10 * np.log10(block.power @ weights + SILENT_POWER)).tolist()
+        recent_db = (self._recent_db or recent_db[:1] * 2) + recent_db
+        self._recent_db = recent_db[-2:]
+        # A mean of decibels, not of powers, so that a click does not outrank the snore around it.
+        for first_db, second_db, third_db in zip(recent_db, recent_db[1:], recent_db[2:], strict=False):
             self._end_step += 1
-            if sound := self._follow(10 * log10(sum(self._recent) / len(self._recent) + SILENT_POWER)):
+            if sound := self._follow((first_db + second_db + third_db) / 3):
                 yield sound
 
     def flush(self) -> Iterator[Sound]:
@@ -106,7 +112,9 @@ class LoudnessGate:
             return None
         if self._peak is not None:
             dip_db = levels[self._dip]
-            if min(levels[self._peak], level_db) - dip_db > _DIP_DB and self._lasted(self._peak):
+            if min(levels[self._peak], level_db) - dip_db > _DIP_DB and self._lasted(
+                self._peak, self._dip + 1
+            ):
                 return self._close(self._peak, self._dip + 1)
         if self._peak is None or level_db > levels[self._peak]:
             del levels[:-_REACH_STEPS]
@@ -117,13 +125,18 @@ class LoudnessGate:
         if level_db < levels[self._dip]:
             self._dip = len(levels) - 1
         self._fallen_steps = self._fallen_steps + 1 if level_db < levels[self._peak] - self._fall_db else 0
-        if self._fallen_steps >= _HANG_STEPS or len(levels) - self._peak > _REACH_STEPS:
+        if (
+            self._fallen_steps >= _LONG_HANG_STEPS
+            or (self._fallen_steps == _HANG_STEPS and self._lasted(self._peak, len(levels)))
+            or len(levels) - self._peak > _REACH_STEPS
+        ):
             return self._close(self._peak, len(levels))
         return None
 
-    def _lasted(self, peak: int) -> bool:
-        """Whether the sound before the dip is long enough to be a breath, not the first rattle of one."""
-        return self._dip - self._extent(peak, self._dip + 1)[0] >= _SPLIT_STEPS
+    def _lasted(self, peak: int, stop: int) -> bool:
+        """Whether the sound before `stop` is long enough to be a breath, not the first rattle of one."""
+        first, end = self._extent(peak, stop)
+        return end - first >= _BREATH_STEPS
 
     def _extent(self, peak: int, stop: int) -> tuple[int, int]:
         """The steps around the peak, and before `stop`, that stand clear of the quiet on both sides."""

@@ -65,7 +65,7 @@ class Listener:
         t_s, end_s, level_db = start_step * STEP_S, sound.end_step * STEP_S, 10 * log10(power)
         confidence = 1.0
         if judge := self._detector.judge:
-            if self._rhythm.same_breath(t_s, level_db) or not isfinite(logit := judge(heard)):
+            if self._rhythm.same_breath(t_s, end_s, level_db) or not isfinite(logit := judge(heard)):
                 return None
             confidence = self._rhythm.confidence(Candidate(t_s, end_s, level_db, logit))
         clipped = np.count_nonzero(np.abs(samples[heard.start : heard.end]) > _FULL_SCALE)

@@ -1,10 +1,12 @@
 """Mel spectrograms for the default model: YAMNet's 96 frames by 64 bands, at a standard level."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.messages import AUDIO_RATE_HZ
-from spectrogram_cnn.blocks import Samples, excerpt
+from spectrogram_cnn.blocks import Samples
 from spectrogram_cnn.gate import Heard
 
 FRAMES, BANDS = 96, 64
@@ -19,7 +21,7 @@ def mel_filters(bands: int, fft: int, rate_hz: int, low_hz: float, high_hz: floa
     bins = np.log1p(np.fft.rfftfreq(fft, 1 / rate_hz) / 700)
     edges = np.linspace(np.log1p(low_hz / 700), np.log1p(high_hz / 700), bands + 2)
     distance = np.abs(bins[:, None] - edges[1:-1]) / (edges[1] - edges[0])
-    return np.maximum(0, 1 - distance).astype(np.float32)
+    return np.asarray(np.maximum(0, 1 - distance), np.float32)
 
 
 _FILTERS = mel_filters(BANDS, _FFT, AUDIO_RATE_HZ, 125, 7500)
@@ -45,8 +47,6 @@ def patch_centres(sound: Heard) -> list[int]:
     return [sound.start + int(share * length) for share in shares]
 
 
-def patches(sound: Heard) -> list[NDArray[np.float32]]:
-    """The spectrograms that a sound is judged by, moved inwards where they would overhang the audio."""
-    latest = len(sound.samples) - PATCH_SAMPLES
-    starts = [max(0, min(latest, centre - PATCH_SAMPLES // 2)) for centre in patch_centres(sound)]
-    return [log_mel(excerpt(sound.samples, start, PATCH_SAMPLES)) for start in starts]
+def patches(sound: Heard) -> Iterator[NDArray[np.float32]]:
+    """The spectrograms that a sound is judged by."""
+    return (log_mel(sound.around(centre, PATCH_SAMPLES)) for centre in patch_centres(sound))

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eupnea.errors import InputError
 from eupnea.model import Model, load_model
-from spectrogram_cnn.blocks import excerpt
 from spectrogram_cnn.energy import EnergyGate
 from spectrogram_cnn.gate import Heard, LoudnessGate
 from spectrogram_cnn.mel import BANDS, FRAMES, patches
 
 WEIGHTS = Path(__file__).parent / "weights"
 ENCODER_FILE, HEAD_FILE, PUBLISHED_FILE = "encoder.tflite", "snore.tflite", "published.tflite"
+#: A long sound's second patch is skipped after a first that is this sure, which nearly halves the work.
+_SURE_LOGIT = 2.5
 
 
 @dataclass(frozen=True)
@@ -48,21 +48,19 @@ def load_encoder(folder: Path) -> Model:
     return encoder
 
 
-def encode(encoder: Model, batch: list[NDArray[np.float32]] | NDArray[np.float32]) -> NDArray[np.float32]:
-    """A row of features for each patch; the last is the encoder's own logit of snoring."""
-    # One at a time: another batch size would make the interpreter plan its memory again.
-    return np.concatenate([encoder(patch[None]) for patch in batch])
-
-
 def _with_encoder(head: Model) -> Detector:
     encoder = load_encoder(head.path.parent)
-    blank = encode(encoder, np.zeros((1, FRAMES, BANDS), np.float32))
+    blank = encoder(np.zeros((1, FRAMES, BANDS)))
     if head.input_shape[1] != blank.shape[1] or head(blank).shape != (1, 1):
         raise _unknown(head)
 
     def judge(sound: Heard) -> float:
-        features = encode(encoder, patches(sound))
-        return float(head(features.sum(axis=0, keepdims=True) / len(features))[0, 0])
+        logits = []
+        for patch in patches(sound):
+            logits.append(float(head(encoder(patch[None]))[0, 0]))
+            if abs(logits[0]) > _SURE_LOGIT:
+                break
+        return sum(logits) / len(logits)
 
     return Detector(f"loudness gate and CNN ({encoder.version}, {head.version})", LoudnessGate, judge, head)
 
@@ -74,10 +72,8 @@ def _published(network: Model) -> Detector:
         raise _unknown(network)
 
     def judge(sound: Heard) -> float:
-        start = max(
-            0, min(len(sound.samples) - WINDOW_SAMPLES, (sound.start + sound.end - WINDOW_SAMPLES) // 2)
-        )
-        chances = network(spectrogram(excerpt(sound.samples, start, WINDOW_SAMPLES))[None])[0]
+        window = sound.around((sound.start + sound.end) // 2, WINDOW_SAMPLES)
+        chances = network(spectrogram(window)[None])[0]
         chance = float(chances[CLASSES.index("snoring")].clip(1e-6, 1 - 1e-6))
         return float(np.log(chance / (1 - chance)))
 

@@ -27,7 +27,7 @@ from spectrogram_cnn.models import load_detector
 _CALIBRATION_RANGE_DB = (0.0, 200.0)
 
 
-class SpectrogramCnnOptions(Options):
+class SpectrogramCnnOptions(Options, frozen=True):
     model: Annotated[
         str,
         Meta(

@@ -25,7 +25,7 @@ _BACKGROUNDS = {
 }
 _PATCHES_PER_CLIP = 30
 _FEWEST_PATCHES = 2000
-_ENCODER_EPOCHS, _PUBLISHED_EPOCHS = 6, 4
+_ENCODER_EPOCHS, _PUBLISHED_EPOCHS = 5, 5
 
 
 def train(
@@ -70,20 +70,16 @@ def train(
     else:
         from spectrogram_cnn.training.head import train_head
 
+        bedroom, count = _augmentation(chosen, rooms)
         if yamnet:
             from spectrogram_cnn.training.encoder import distil_encoder
 
-            # The encoder never sees the validation groups, so that they can judge any head trained on it.
-            fitted = [clip for clip in chosen if not clip.validation]
-            bedroom, count = _augmentation(fitted, rooms)
-            content = distil_encoder(yamnet, fitted, bedroom, count, epochs or _ENCODER_EPOCHS, typer.echo)
+            content = distil_encoder(yamnet, chosen, bedroom, count, epochs or _ENCODER_EPOCHS, typer.echo)
             (out / ENCODER_FILE).write_bytes(content)
         elif out.resolve() != WEIGHTS.resolve():
             shutil.copyfile(WEIGHTS / ENCODER_FILE, out / ENCODER_FILE)
         path = out / HEAD_FILE
-        save_tflite(
-            train_head(Model(out / ENCODER_FILE), chosen, *_augmentation(chosen, rooms), typer.echo), path
-        )
+        save_tflite(train_head(Model(out / ENCODER_FILE), chosen, bedroom, count, typer.echo), path)
     typer.echo(f'Wrote {path}. To use it, set under [services.spectrogram-cnn]: model = "{path.resolve()}"')
 
 

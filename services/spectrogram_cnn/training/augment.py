@@ -36,8 +36,7 @@ class Bedroom:
 
     def patch(self, sound: Heard) -> NDArray[np.float32]:
         rng = self._rng
-        samples = self._stretched(sound)
-        spectrum = np.fft.rfft(samples)
+        spectrum = np.fft.rfft(self._stretched(sound))
         if self._chance(0.4):
             spectrum *= self._rooms[rng.integers(len(self._rooms))]
         if self._chance(0.7):
@@ -79,7 +78,7 @@ class Bedroom:
     def _background(self) -> NDArray[np.floating]:
         rng = self._rng
         if self._backgrounds and self._chance(0.5):
-            source = self._backgrounds[rng.integers(len(self._backgrounds))]
+            source = self._backgrounds[int(rng.integers(len(self._backgrounds)))]
             start = rng.integers(max(1, len(source) - PATCH_SAMPLES))
             noise: NDArray[np.floating] = excerpt(source, int(start), PATCH_SAMPLES)
         else:

@@ -1,4 +1,4 @@
-"""The default model's encoder: YAMNet thinned to a third of its work, then taught by the whole of it."""
+"""The default encoder: YAMNet's lower layers as they are, and a thinned top taught by the whole one."""
 
 import contextlib
 import io
@@ -16,9 +16,12 @@ from spectrogram_cnn.mel import BANDS, FRAMES
 from spectrogram_cnn.training.augment import Bedroom
 from spectrogram_cnn.training.clips import Clip
 from spectrogram_cnn.training.examples import draw_patches, label_sounds
-from spectrogram_cnn.training.yamnet import SNORING_CLASS, Network, read_yamnet, thin
+from spectrogram_cnn.training.yamnet import SNORING_CLASS, Layer, Network, read_yamnet, thin, through
 
-WIDTHS = (16, 32, 64, 80, 144, 160, 288, 288, 288, 288, 288, 288, 384, 384)
+#: The lower layers hold a twentieth of the weights and no channel to spare.
+_KEPT_LAYERS = 12
+#: Channels in the layers above them, where YAMNet has 512 and, in the last two, 1024.
+_WIDTHS = (352, 352, 320, 256, 224, 192, 256, 256)
 _BATCH = 32
 _RATE = 4e-3
 #: Softens the teacher, so that its opinion of unlikely classes is passed on too.
@@ -30,24 +33,30 @@ def distil_encoder(
     yamnet: Path, clips: Sequence[Clip], bedroom: Bedroom, count: int, epochs: int, say: Callable[[str], None]
 ) -> bytes:
     """An int8 TFLite model from a patch to its embedding, followed by its own logit of snoring."""
-    teacher = read_yamnet(yamnet)
-    teach = tf.function(teacher.logits, input_signature=[tf.TensorSpec((None, FRAMES, BANDS))])
-    examples = label_sounds(clips, lambda batch: teach(batch).numpy()[:, SNORING_CLASS])
+    whole = read_yamnet(yamnet)
+    bottom, top = whole.layers[:_KEPT_LAYERS], replace(whole, layers=whole.layers[_KEPT_LAYERS:])
+
+    def forward(patches: Any) -> tuple[Any, Any]:
+        maps = through(bottom, patches[..., None])
+        return maps, top.logits(maps)
+
+    teach = tf.function(forward, input_signature=[tf.TensorSpec((None, FRAMES, BANDS))])
+    examples = label_sounds(clips, lambda batch: teach(batch)[1].numpy()[:, SNORING_CLASS])
     say(f"{len(examples)} sounds, {sum(example.snore for example in examples)} of them snores")
     patches, snore = np.empty((count, FRAMES, BANDS), np.float16), np.empty(count, np.float32)
     for index, (example, patch) in enumerate(draw_patches(examples, bedroom, count, seed=0)):
         patches[index], snore[index] = patch, example.snore
-    batches = np.array_split(patches, max(1, count // _BATCH))
-    taught = np.concatenate([teach(batch.astype(np.float32)).numpy() for batch in batches])
+    batches = (teach(batch.astype(np.float32)) for batch in np.array_split(patches, count // _BATCH))
+    results = [(maps.numpy().astype(np.float16), logits.numpy()) for maps, logits in batches]
+    maps, taught = (np.concatenate(parts) for parts in zip(*results, strict=True))
     say(f"{count} patches scored by YAMNet")
-    sample = patches[:1500].astype(np.float32)
-    student = _fine_tune(thin(teacher, WIDTHS, sample), patches, taught, snore, epochs, say)
-    return _quantise(student, sample[:500])
+    student = _fine_tune(thin(top, _WIDTHS, maps[:2000].astype(np.float32)), maps, taught, snore, epochs, say)
+    return _quantise(bottom, student, patches[:500].astype(np.float32))
 
 
 def _fine_tune(
     start: Network,
-    patches: NDArray[np.float16],
+    maps: NDArray[np.float16],
     taught: NDArray[np.float32],
     snore: NDArray[np.float32],
     epochs: int,
@@ -67,7 +76,7 @@ def _fine_tune(
         ]
         return Network(layers, top.kernel, top.bias)
 
-    steps = len(patches) // _BATCH
+    steps = len(maps) // _BATCH
     optimiser = keras.optimizers.Adam(
         keras.optimizers.schedules.CosineDecay(0.0, steps * epochs, warmup_target=_RATE, warmup_steps=100)
     )
@@ -86,8 +95,8 @@ def _fine_tune(
 
     compiled, rng = tf.function(step), np.random.default_rng(0)
     for epoch in range(epochs):
-        order = rng.permutation(len(patches))[: steps * _BATCH].reshape(steps, _BATCH)
-        losses = np.mean([compiled(patches[rows], taught[rows], snore[rows]) for rows in order], axis=0)
+        order = rng.permutation(len(maps))[: steps * _BATCH].reshape(steps, _BATCH)
+        losses = np.mean([compiled(maps[rows], taught[rows], snore[rows]) for rows in order], axis=0)
         say(f"encoder epoch {epoch + 1}: imitation loss {losses[0]:.4f}, snore loss {losses[1]:.3f}")
     return current()
 
@@ -98,13 +107,13 @@ def _channel_size(part: Any) -> NDArray[np.float32]:
     return size
 
 
-def _quantise(network: Network, sample: NDArray[np.float32]) -> bytes:
+def _quantise(bottom: Sequence[Layer], network: Network, sample: NDArray[np.float32]) -> bytes:
     """Whole int8, unlike `save_tflite`: it runs three times as fast as int8 weights alone."""
     column = slice(SNORING_CLASS, SNORING_CLASS + 1)
     kernel, bias = network.kernel[:, column], network.bias[column]
 
     def encode(patch: Any) -> Any:
-        embedding = network.embed(patch)
+        embedding = network.embed(through(bottom, patch[..., None]))
         # Bounded, as the logit shares its 256 levels with the embedding.
         return tf.concat([embedding, tf.clip_by_value(embedding @ kernel + bias, -6.0, 6.0)], axis=1)
 

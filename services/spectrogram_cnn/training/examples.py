@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +37,7 @@ def label_sounds(clips: Sequence[Clip], labeller: Labeller) -> list[Example]:
         sounds = find_sounds(clip.samples)
         if not sounds:
             continue
-        logits = np.array([labeller(np.array(patches(sound))).mean() for sound in sounds])
+        logits = np.array([labeller(np.array(list(patches(sound)))).mean() for sound in sounds])
         chances = 1 / (1 + np.exp(-logits.clip(-30, 30)))
         labels = _label_snoring_clip(clip, sounds, chances) if clip.snoring else [False] * len(sounds)
         for sound, label, chance in zip(sounds, labels, chances, strict=True):
@@ -69,7 +70,7 @@ def _weight(clip: Clip, snore: bool, chance: float) -> float:
     own = 5.0 if clip.source == "own" else 1.0
     if snore:
         return own
-    return own * (3.0 if clip.snoring or clip.label == "breathing" else 1.0) * (1 + 6 * chance**0.5)
+    return own * (3.0 if clip.snoring or clip.label == "breathing" else 1.0) * (1 + 6 * sqrt(chance))
 
 
 def draw_patches(

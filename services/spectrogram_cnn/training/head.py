@@ -1,44 +1,34 @@
-"""The default model's head: a small network on the encoder's features, quick to train on new clips."""
+"""The default head: logistic regression on the encoder's features, quick to train on new clips."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import keras
 import numpy as np
-from numpy.typing import NDArray
+from sklearn.linear_model import LogisticRegression
 
 from eupnea.model import Model
-from spectrogram_cnn.models import encode
 from spectrogram_cnn.training.augment import Bedroom
 from spectrogram_cnn.training.clips import Clip
 from spectrogram_cnn.training.examples import draw_patches, label_sounds
 
 #: Taken from the logit, so that a confidence of 0.5 is the threshold chosen on the validation groups.
 _THRESHOLD_LOGIT = 1.0
+#: The inverse of the weight penalty. A freer head did worse on the validation groups.
+_FREEDOM = 32.0
 
 
 def train_head(
     encoder: Model, clips: Sequence[Clip], bedroom: Bedroom, count: int, say: Callable[[str], None]
 ) -> Any:
-    examples = label_sounds(clips, lambda batch: encode(encoder, batch)[:, -1])
+    # The encoder's last feature is its own logit of snoring.
+    examples = label_sounds(clips, lambda batch: np.array([encoder(patch[None])[0, -1] for patch in batch]))
     say(f"{len(examples)} sounds, {sum(example.snore for example in examples)} of them snores")
     rows, labels = [], []
     for example, patch in draw_patches(examples, bedroom, count, seed=1):
         rows.append(encoder(patch[None])[0])
         labels.append(example.snore)
-    return fit_head(np.array(rows), np.array(labels, np.float32))
-
-
-def fit_head(features: NDArray[np.float32], labels: NDArray[np.float32]) -> Any:
-    keras.utils.set_random_seed(0)
-    head = keras.Sequential(
-        [
-            keras.Input(features.shape[1:]),
-            keras.layers.Dropout(0.3),
-            keras.layers.Dense(1),
-        ]
-    )
-    head.compile(keras.optimizers.Adam(3e-3), keras.losses.BinaryCrossentropy(from_logits=True))
-    head.fit(features, labels, batch_size=256, epochs=10, verbose=0)
-    head.layers[-1].bias.assign_sub([_THRESHOLD_LOGIT])
+    fitted = LogisticRegression(C=_FREEDOM / count, max_iter=500).fit(np.array(rows), labels)
+    head = keras.Sequential([keras.Input(rows[0].shape), keras.layers.Dense(1)])
+    head.set_weights([fitted.coef_.T, fitted.intercept_ - _THRESHOLD_LOGIT])
     return head

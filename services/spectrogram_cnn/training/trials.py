@@ -41,7 +41,7 @@ def in_room(samples: Samples, seed: int = 0) -> Samples:
 
 def quieter(samples: Samples) -> Samples:
     """20 dB down, while the room's noise stays where it is."""
-    return in_room(samples / 10)
+    return in_room(samples / np.float32(10))
 
 
 def with_fan(samples: Samples) -> Samples:

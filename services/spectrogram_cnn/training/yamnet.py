@@ -45,14 +45,17 @@ class Network:
     kernel: Any
     bias: Any
 
-    def embed(self, patches: Any) -> Any:
-        maps = patches[..., None]
-        for layer in self.layers:
-            maps = layer(maps)
-        return tf.reduce_mean(maps, axis=(1, 2))
+    def embed(self, maps: Any) -> Any:
+        return tf.reduce_mean(through(self.layers, maps), axis=(1, 2))
 
-    def logits(self, patches: Any) -> Any:
-        return self.embed(patches) @ self.kernel + self.bias
+    def logits(self, maps: Any) -> Any:
+        return self.embed(maps) @ self.kernel + self.bias
+
+
+def through(layers: Sequence[Layer], maps: Any) -> Any:
+    for layer in layers:
+        maps = layer(maps)
+    return maps
 
 
 def read_yamnet(folder: Path) -> Network:
@@ -76,35 +79,29 @@ def read_yamnet(folder: Path) -> Network:
         raise InputError(f"{folder}: not a SavedModel of YAMNet") from error
 
 
-def thin(network: Network, widths: Sequence[int], patches: NDArray[np.float32]) -> Network:
-    """Keep `widths` channels of each full convolution, refitting each to make up for those dropped before."""
+def thin(network: Network, widths: Sequence[int], maps: NDArray[np.float32]) -> Network:
+    """Keep `widths` channels of each full convolution, refitted to make up for those dropped before it."""
     layers: list[Layer] = []
-    whole = thinned = tf.constant(patches[..., None])
-    for index, width in zip(range(0, _CONVOLUTIONS, 2), widths, strict=True):
-        full, last = network.layers[index], index + 1 == _CONVOLUTIONS
+    whole = thinned = tf.constant(maps)
+    for index, width in zip(range(0, len(network.layers), 2), widths, strict=True):
+        full, depthwise = network.layers[index], network.layers[index + 1 : index + 2]
         wanted = full.linear(whole)
-        whole = tf.nn.relu(wanted) if last else network.layers[index + 1](tf.nn.relu(wanted))
-        reader = network.kernel if last else network.layers[index + 2].kernel[0, 0]
+        whole = through(depthwise, tf.nn.relu(wanted))
+        reader = network.layers[index + 2].kernel[0, 0] if depthwise else network.kernel
         kept = _most_telling(_rows(whole) * np.linalg.norm(reader, axis=1), width)
-        if index:
-            kernel, bias = _fit(_rows(thinned), _rows(wanted)[:, kept])
-            added = [replace(full, kernel=kernel[None, None], bias=bias)]
-        else:
-            added = [replace(full, kernel=full.kernel[..., kept], bias=full.bias[kept])]
-        if not last:
-            depthwise = network.layers[index + 1]
-            added.append(replace(depthwise, kernel=depthwise.kernel[:, :, kept], bias=depthwise.bias[kept]))
-        for layer in added:
-            thinned = layer(thinned)
+        kernel, bias = _fit(_rows(thinned), _rows(wanted)[:, kept])
+        added = [
+            replace(full, kernel=kernel[None, None], bias=bias),
+            *(replace(layer, kernel=layer.kernel[:, :, kept], bias=layer.bias[kept]) for layer in depthwise),
+        ]
+        thinned = through(added, thinned)
         layers += added
-    logits = whole.numpy().mean(axis=(1, 2)) @ network.kernel + network.bias
-    return Network(layers, *_fit(thinned.numpy().mean(axis=(1, 2)), logits))
+    return Network(layers, *_fit(_rows(thinned), _rows(whole) @ network.kernel + network.bias))
 
 
 def _rows(maps: Any) -> NDArray[np.float32]:
     rows: NDArray[np.float32] = maps.numpy().reshape(-1, maps.shape[-1])
-    # An odd stride meets every frequency.
-    return rows[:: (len(rows) // 100_000) | 1]
+    return rows
 
 
 def _most_telling(rows: NDArray[np.float32], count: int) -> NDArray[np.intp]:
