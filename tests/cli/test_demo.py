@@ -1,5 +1,7 @@
 import csv
+import io
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -68,3 +70,13 @@ def test_the_result_is_printed_even_when_it_cannot_be_written(tmp_path, capsys):
         deliver(with_summary(record(), warnings=["\x1b[2Jname"]), tmp_path / "taken", False)
     assert "?[2Jname" in capsys.readouterr().out
     assert (tmp_path / "taken").read_text() == "mine"
+
+
+def test_the_files_are_written_even_when_nobody_reads_the_output(tmp_path, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with io.TextIOWrapper(io.FileIO(writer, "w"), write_through=True) as pipe, monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", pipe)
+        with pytest.raises(BrokenPipeError):
+            deliver(record(), tmp_path, False)
+    assert (tmp_path / "report.html").exists()

@@ -26,25 +26,29 @@ def deliver(record: NightRecord, out: Path | None, as_json: bool) -> None:
     folder, unless `as_json` asks for nothing but the summary object.
     """
     summary = record.summary
-    # Printed first, so that a folder that cannot be written does not cost the result.
-    if as_json:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(msgspec.json.encode(summary) + b"\n")
-        sys.stdout.flush()
-    else:
-        print_summary(summary)
-    if as_json and out is None:
-        return
-    report = load_entry("eupnea.reports", "night")(record).encode(errors="replace")
-    if out is None:
-        name = _report_name(summary)
-        write_files(Path(), {name: report})
-        say(f"\nReport: {printable(str(Path(name).resolve()))}")
-        return
-    write_files(out, {"report.html": report, "summary.json": summary_json(summary), **csv_files(record)})
-    if not as_json:
-        say(f"\nReport: {printable(str(out.resolve() / 'report.html'))}")
-        say("Beside it are summary.json and the CSV tables.")
+    # Neither may cost the other: a folder that cannot be written, or a pipe that is closed early.
+    try:
+        report = None if as_json and out is None else _write(record, out)
+    finally:
+        if as_json:
+            sys.stdout.buffer.write(msgspec.json.encode(summary) + b"\n")
+            sys.stdout.flush()
+        else:
+            print_summary(summary)
+    if report and not as_json:
+        say(f"\nReport: {printable(str(report.resolve()))}")
+        if out:
+            say("Beside it are summary.json and the CSV tables.")
+
+
+def _write(record: NightRecord, out: Path | None) -> Path:
+    """Write the night's files, and return the report's path."""
+    path = out / "report.html" if out else Path(_report_name(record.summary))
+    files = {path.name: load_entry("eupnea.reports", "night")(record).encode(errors="replace")}
+    if out:
+        files |= {"summary.json": summary_json(record.summary), **csv_files(record)}
+    write_files(path.parent, files)
+    return path
 
 
 def say(text: str) -> None:
