@@ -18,7 +18,6 @@ from eupnea.learning.export import save_tflite
 from eupnea.messages import AUDIO_RATE_HZ
 from eupnea.model import Model
 from spectrogram_cnn import published
-from spectrogram_cnn.training.published import build_network
 
 NIGHT_S = 8 * 3600
 
@@ -99,6 +98,8 @@ def _real_snoring() -> np.ndarray:
 
 def _published_ms(samples: np.ndarray, folder: Path) -> float:
     """CPU time of one window through the published network in float32, not counting its spectrogram."""
+    from spectrogram_cnn.training.published import build_network
+
     save_tflite(build_network(), folder / "published.tflite")
     model, window = Model(folder / "published.tflite"), published.spectrogram(samples)[None]
     model(window)

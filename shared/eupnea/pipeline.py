@@ -124,7 +124,8 @@ class Pipeline:
         return results + self._deliver([ready for result in results for ready in self.inbox.accept(result)])
 
     def _deliver(self, ready: list[Message]) -> list[Message]:
-        queue, caused = deque(ready), []
+        queue = deque(ready)
+        caused: list[Message] = []
         while True:
             if queue:
                 message = queue.popleft()

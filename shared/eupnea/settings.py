@@ -34,7 +34,7 @@ class Secret:
             raise InputError(f"{self.path}: not UTF-8 text") from error
 
 
-class NightSettings(Options):
+class NightSettings(Options, frozen=True):
     scheduled: Annotated[
         bool, Meta(description="false leaves nights to `eupnea night start` and `stop`.")
     ] = True
@@ -59,7 +59,7 @@ class NightSettings(Options):
         return ZoneInfo(self.timezone) if self.timezone else None
 
 
-class MqttSettings(Options):
+class MqttSettings(Options, frozen=True):
     host: Annotated[str, Meta(description="The broker. Empty runs every service in one process.")] = ""
     port: Annotated[int, Meta(ge=1, le=65535, description="Usually 1883, or 8883 with TLS.")] = 1883
     tls: Annotated[bool, Meta(description="Turn on when the broker is on another machine.")] = False
@@ -74,7 +74,7 @@ class MqttSettings(Options):
     ] = None
 
 
-class AudioSettings(Options):
+class AudioSettings(Options, frozen=True):
     endpoint: Annotated[
         str,
         Meta(
@@ -84,7 +84,7 @@ class AudioSettings(Options):
     bind: Annotated[str, Meta(description="Where spectrogram-cnn listens. Empty is the endpoint.")] = ""
 
 
-class Settings(Options):
+class Settings(Options, frozen=True):
     bed: Annotated[str, Meta(description="The bed that this machine's sensors and files belong to.")] = (
         "bedroom"
     )

@@ -9,7 +9,7 @@ import msgspec
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
-from eupnea.cli.output import say
+from eupnea.cli.output import print_json
 from eupnea.cli.reading import reads_files
 from eupnea.cli.subject import SubjectArgument, load_subject
 from eupnea.comparison import Comparison, compare_summaries
@@ -55,7 +55,10 @@ def compare(
     _check_reach(recording, variants, {*tables_a, *tables_b})
     a, b = (analyze_recording(recording, variant).summary for variant in variants)
     comparison = compare_summaries(a, b)
-    say(msgspec.json.encode(comparison).decode() if as_json else "\n".join(_describe(comparison, a)))
+    if as_json:
+        print_json(comparison)
+    else:
+        print("\n".join(_describe(comparison, a)))
 
 
 def _tables(changes: list[str]) -> dict[str, Any]:

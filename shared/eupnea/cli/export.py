@@ -10,7 +10,6 @@ import msgspec
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
-from eupnea.cli.output import say
 from eupnea.discovery import load_entry
 from eupnea.errors import InputError
 from eupnea.export.anonymize import anonymized
@@ -70,7 +69,7 @@ def export(
                 raise InputError(f"{out}: a night is several tables; name a folder or a .zip")
             folder = out or _unused(Path(), stem, "")
             write_files(folder, files)
-            say(f"Wrote {len(files)} tables in {printable(str(folder.resolve()))}")
+            print(f"Wrote {len(files)} tables in {printable(str(folder.resolve()))}")
             return
         content, suffix = _zipped(files), ".zip"
     else:
@@ -79,7 +78,7 @@ def export(
         content, suffix = cipher(content), f"{suffix}.age"
     path = out if out and not out.is_dir() else _unused(out or Path(), stem, suffix)
     write_files(path.parent, {path.name: content})
-    say(f"Wrote {printable(str(path.resolve()))}")
+    print(f"Wrote {printable(str(path.resolve()))}")
 
 
 def _record(stored: StoredNight, form: Format) -> NightRecord:

@@ -1,5 +1,6 @@
 """Picks the subcommand and turns expected errors into one line and an exit status."""
 
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -13,6 +14,9 @@ _COMMANDS = "eupnea.commands"
 def main() -> None:
     # The arrays here are small: a pool of BLAS threads costs start-up time and memory, and gains nothing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # The terminal's encoding may lack a character of a file name or tag.
+        sys.stdout.reconfigure(errors="replace")
     try:
         _dispatch(sys.argv[1:])
     except (InputError, OSError) as error:

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
-import msgspec
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
-from eupnea.cli.output import say
+from eupnea.cli.output import print_json
 from eupnea.discovery import load_entry
 from eupnea.errors import InputError
 from eupnea.export.files import write_files
@@ -54,18 +53,18 @@ def nights(
     found = [_read(night) for night in store.nights(settings.bed)[-(last or 0) :]]
     tags = _tags_to_compare(found, tag or [])
     if as_json:
-        print(msgspec.json.encode(found).decode())
+        print_json(found)
     elif found:
-        say("\n".join([*_table(found), *_medians(found), *_comparisons(found, tags)]))
+        print("\n".join([*_table(found), *_medians(found), *_comparisons(found, tags)]))
     else:
-        say(f"No nights are stored for {settings.bed}. `eupnea run` and `analyze --save` store them.")
+        print(f"No nights are stored for {settings.bed}. `eupnea run` and `analyze --save` store them.")
     if others := sorted({night.bed for night in store.nights()} - {settings.bed}):
         print(f"Other beds have nights too (--bed): {printable(', '.join(others))}", file=sys.stderr)
     if found and (out or (action == "trend" and not as_json)):
         path = out or Path("eupnea-trend.html")
         write_files(path.parent, {path.name: load_entry("eupnea.reports", "trend")(found, tags).encode()})
         if not as_json:
-            say(f"\nTrend: {printable(str(path.resolve()))}")
+            print(f"\nTrend: {printable(str(path.resolve()))}")
 
 
 def _read(night: StoredNight) -> Night:
@@ -88,7 +87,7 @@ def _retag(night: StoredNight, tags: Sequence[str], *, adding: bool) -> None:
         else:
             raise InputError(f"{tag!r}: a tag is 1 to {_LONGEST_TAG} printable characters")
     night.set_tags(kept.values())
-    say(f"{night.night}: {printable(', '.join(night.tags())) or 'no tags'}")
+    print(f"{night.night}: {printable(', '.join(night.tags())) or 'no tags'}")
 
 
 def _tags_to_compare(found: Sequence[Night], asked: Sequence[str]) -> list[str]:

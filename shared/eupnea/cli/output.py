@@ -31,14 +31,13 @@ def deliver(record: NightRecord, out: Path | None, as_json: bool) -> None:
         report = None if as_json and out is None else _write(record, out)
     finally:
         if as_json:
-            sys.stdout.buffer.write(msgspec.json.encode(summary) + b"\n")
-            sys.stdout.flush()
+            print_json(summary)
         else:
             print_summary(summary)
     if report and not as_json:
-        say(f"\nReport: {printable(str(report.resolve()))}")
+        print(f"\nReport: {printable(str(report.resolve()))}")
         if out:
-            say("Beside it are summary.json and the CSV tables.")
+            print("Beside it are summary.json and the CSV tables.")
 
 
 def _write(record: NightRecord, out: Path | None) -> Path:
@@ -51,10 +50,10 @@ def _write(record: NightRecord, out: Path | None) -> Path:
     return path
 
 
-def say(text: str) -> None:
-    """Print, even where the terminal's encoding lacks a character of a file name or tag."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding))
+def print_json(value: object) -> None:
+    """JSON is UTF-8, whatever the terminal's encoding."""
+    sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
+    sys.stdout.flush()
 
 
 def print_summary(summary: Summary) -> None:
@@ -70,7 +69,7 @@ def print_summary(summary: Summary) -> None:
             initial_indent=f"{label:<{_LABEL_WIDTH}}",
             subsequent_indent=" " * _LABEL_WIDTH,
         )
-    say("\n".join(lines))
+    print("\n".join(lines))
 
 
 def _rows(summary: Summary) -> Iterator[tuple[str, str]]:

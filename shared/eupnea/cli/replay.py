@@ -6,11 +6,10 @@ import sys
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
-import msgspec
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override, clock_until_signalled
-from eupnea.cli.output import print_summary, say
+from eupnea.cli.output import print_json, print_summary
 from eupnea.cli.reading import reads_files
 from eupnea.cli.subject import SubjectArgument, load_subject
 from eupnea.errors import InputError
@@ -56,7 +55,7 @@ def replay(
     clock = clock_until_signalled()
     summary = replay_recording(recording, settings, name, clock, speed=speed, wait_s=wait_s)
     if summary and as_json:
-        say(msgspec.json.encode(summary).decode())
+        print_json(summary)
     elif summary:
         print_summary(summary)
     elif wait_s:

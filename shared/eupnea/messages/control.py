@@ -10,7 +10,7 @@ from eupnea.messages.base import Message, Name, Seconds
 UtcSeconds = Annotated[float, Meta(ge=0, le=7_258_118_400)]
 
 
-class NightStart(Message, kw_only=True):
+class NightStart(Message, kw_only=True, frozen=True):
     """Opens a night. Each sensor sends it, and an analysis gets it before anything else.
 
     `start` is the local time at `t_s` 0, null when a recording had no clock. `plan` lists the kinds that each
@@ -31,7 +31,7 @@ class NightStart(Message, kw_only=True):
     live: bool = False
 
 
-class Done(Message, kw_only=True):
+class Done(Message, kw_only=True, frozen=True):
     """A producer's last word on a night that lasted `t_s`: its count of each kind, and its method."""
 
     kind = "done"
@@ -41,7 +41,7 @@ class Done(Message, kw_only=True):
     about: str = ""
 
 
-class Notice(Message, kw_only=True):
+class Notice(Message, kw_only=True, frozen=True):
     """A warning for the sleeper, in plain words. It ends up in the summary."""
 
     kind = "notice"
@@ -50,7 +50,7 @@ class Notice(Message, kw_only=True):
     text: Annotated[str, Meta(max_length=2000)]
 
 
-class Health(Message, kw_only=True):
+class Health(Message, kw_only=True, frozen=True):
     """A service's state, sent on each change and every 20 s. The broker sends `offline` for one that died.
 
     `dropped` counts the messages refused since the service started. `utc_s` is null in the broker's message.
@@ -68,7 +68,7 @@ class Health(Message, kw_only=True):
     clock_synced: bool | None = None
 
 
-class Resend(Message, kw_only=True):
+class Resend(Message, kw_only=True, frozen=True):
     """Asks for part of a night again, from the producers' journals: by producer and kind, the first `seq`.
 
     With nothing `wanted`, it asks for the `night-start`.
@@ -81,7 +81,7 @@ class Resend(Message, kw_only=True):
     wanted: dict[Name, dict[str, Annotated[int, Meta(ge=0, lt=10_000_000)]]]
 
 
-class NightCommand(Message, kw_only=True):
+class NightCommand(Message, kw_only=True, frozen=True):
     """`eupnea night start` or `stop`, given at `utc_s`."""
 
     kind = "night-command"

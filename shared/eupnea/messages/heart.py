@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 from eupnea.messages.base import Message, Probability
 
 
-class Ecg(Message, kw_only=True):
+class Ecg(Message, kw_only=True, frozen=True):
     """Evenly spaced ECG samples, the first at `t_s`. Time that no block covers is a gap.
 
     A live sensor keeps `rate_hz` fixed and starts each block where the last ended, unless samples were lost.
@@ -19,7 +19,7 @@ class Ecg(Message, kw_only=True):
     samples_uv: list[int]
 
 
-class RrIntervals(Message, kw_only=True):
+class RrIntervals(Message, kw_only=True, frozen=True):
     """Beats as a strap reports them: each `offsets_s` after `t_s`, with the interval that it ends."""
 
     kind = "rr"
@@ -28,7 +28,7 @@ class RrIntervals(Message, kw_only=True):
     rr_ms: list[float]
 
 
-class Beats(Message, kw_only=True):
+class Beats(Message, kw_only=True, frozen=True):
     """The beats of the minute from `t_s`. `rr_ms` is null after a gap; `amplitudes_uv` needs an ECG."""
 
     kind = "beats"
@@ -38,7 +38,7 @@ class Beats(Message, kw_only=True):
     amplitudes_uv: list[float] = []
 
 
-class HeartMinute(Message, kw_only=True):
+class HeartMinute(Message, kw_only=True, frozen=True):
     """One minute of heart signal. `t_s` is a multiple of 60; `apnea` is null where it cannot be judged."""
 
     kind = "heart-minute"
@@ -61,7 +61,7 @@ class Heart(Struct, kw_only=True, frozen=True):
     irregular: bool = False
 
 
-class HeartTotals(Message, kw_only=True):
+class HeartTotals(Message, kw_only=True, frozen=True):
     """The night's heart figures: provisional while it runs, final at its end."""
 
     kind = "heart-totals"

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 from eupnea.messages.base import Message, Probability
 
 
-class Spo2(Message, kw_only=True):
+class Spo2(Message, kw_only=True, frozen=True):
     """Evenly spaced oximeter readings, the first at `t_s`; each holds for `period_s`.
 
     null is no reading. The other lists are empty or as long as `spo2_pct`.
@@ -22,7 +22,7 @@ class Spo2(Message, kw_only=True):
     quality: list[float | None] = []
 
 
-class Desaturation(Message, kw_only=True):
+class Desaturation(Message, kw_only=True, frozen=True):
     """One fall in saturation that began at `t_s`. `area_pct_s` is the area under the baseline."""
 
     kind = "desaturation"
@@ -35,7 +35,7 @@ class Desaturation(Message, kw_only=True):
     area_pct_s: float
 
 
-class OximetryMinute(Message, kw_only=True):
+class OximetryMinute(Message, kw_only=True, frozen=True):
     """One minute of oximetry with artefacts removed. `t_s` is a multiple of 60.
 
     `spo2_pct` and `pulse_bpm` hold one value a second, or are empty. `lowest_pct` is the lowest level that
@@ -74,7 +74,7 @@ class Oximetry(Struct, kw_only=True, frozen=True):
     coarse_s: float = 0.0
 
 
-class OximetryTotals(Message, kw_only=True):
+class OximetryTotals(Message, kw_only=True, frozen=True):
     """The night's oximetry figures: provisional while it runs, final at its end."""
 
     kind = "oximetry-totals"

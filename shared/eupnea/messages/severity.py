@@ -35,7 +35,7 @@ class Hour(Struct, kw_only=True, frozen=True):
     rules: list[FiredRule] = []
 
 
-class Severity(Message, kw_only=True):
+class Severity(Message, kw_only=True, frozen=True):
     """The hour from `t_s`, a multiple of 3600. A provisional one covers the hour so far."""
 
     kind = "severity"

@@ -10,7 +10,7 @@ from eupnea.messages.base import Message, Probability
 AUDIO_RATE_HZ = 16_000
 
 
-class Audio(Message, kw_only=True):
+class Audio(Message, kw_only=True, frozen=True):
     """Mono 16 kHz little-endian float32 samples from `t_s`. Time that no frame covers is a gap.
 
     It travels by ZeroMQ alone: never through the broker, never to disk. dBFS + `calibration_db` is dB SPL.
@@ -23,7 +23,7 @@ class Audio(Message, kw_only=True):
     calibration_db: float | None = None
 
 
-class AudioLevel(Message, kw_only=True):
+class AudioLevel(Message, kw_only=True, frozen=True):
     """The microphone's mean level over `duration_s`."""
 
     kind = "audio-level"
@@ -33,7 +33,7 @@ class AudioLevel(Message, kw_only=True):
     calibrated: bool = False
 
 
-class Snore(Message, kw_only=True):
+class Snore(Message, kw_only=True, frozen=True):
     """News of one snore that began at `t_s`, sent as soon as it is heard. The record is `sound-minute`."""
 
     kind = "snore"
@@ -54,7 +54,7 @@ class SnoreEvent(Struct, kw_only=True, frozen=True):
     confidence: float
 
 
-class SoundMinute(Message, kw_only=True):
+class SoundMinute(Message, kw_only=True, frozen=True):
     """The snores that began in the minute from `t_s`, a multiple of 60.
 
     `heard_s` lists the (from, to) seconds of the minute in which the microphone worked, so that a quiet
@@ -68,7 +68,7 @@ class SoundMinute(Message, kw_only=True):
     calibrated: bool = False
 
 
-class SnoreEpisode(Message, kw_only=True):
+class SnoreEpisode(Message, kw_only=True, frozen=True):
     """Three or more snores, each within 10 s of the last."""
 
     kind = "snore-episode"
@@ -77,7 +77,7 @@ class SnoreEpisode(Message, kw_only=True):
     snores: int
 
 
-class SnorePause(Message, kw_only=True):
+class SnorePause(Message, kw_only=True, frozen=True):
     """A silence of 10 to 100 s inside snoring, all of it heard."""
 
     kind = "snore-pause"
@@ -85,7 +85,7 @@ class SnorePause(Message, kw_only=True):
     duration_s: float
 
 
-class SnoringMinute(Message, kw_only=True):
+class SnoringMinute(Message, kw_only=True, frozen=True):
     """Counts for the minute from `t_s`: its snores, their mean level, and the episodes that began in it."""
 
     kind = "snoring-minute"
@@ -114,7 +114,7 @@ class Snoring(Struct, kw_only=True, frozen=True):
     model_category: str | None = None
 
 
-class SnoringTotals(Message, kw_only=True):
+class SnoringTotals(Message, kw_only=True, frozen=True):
     """The night's snoring figures: provisional (no events or features) while it runs, final at its end."""
 
     kind = "snoring-totals"

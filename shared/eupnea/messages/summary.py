@@ -65,7 +65,7 @@ class Summary(Struct, kw_only=True, frozen=True):
     methods: dict[str, str] = {}
 
 
-class NightResult(Message, kw_only=True):
+class NightResult(Message, kw_only=True, frozen=True):
     """The summary of a night that has ended. It is provisional while some service has yet to finish."""
 
     kind = "summary"
