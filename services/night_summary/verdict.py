@@ -68,6 +68,9 @@ def screen(
         heart_say = calibration.heart_weight * last.valid_s
         heart_part = heart_say / (heart_say + (1 - calibration.heart_weight) * first.valid_s)
     ahi = _shown(_blend(first.ahi, last.ahi, heart_part))
+    if category_of(max(first.ahi, last.ahi)) == "severe":
+        # One sensor may be outvoted, but not into an all-clear.
+        ahi = max(ahi, 5.0)
 
     hours = max(first.valid_s, last.valid_s) / 3600
     margin = math.hypot(

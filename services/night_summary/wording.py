@@ -88,6 +88,8 @@ def advice(summary: Summary, lowest_pct: float | None) -> Iterator[str]:
         worst = category_of(screening.ahi_range[1] - 1)
         if worst != screening.category:
             yield f"The estimate is uncertain enough that a sleep lab might have called this night {worst}."
+    if screening.sensors_disagree:
+        yield "Check that both sensors fit and record another night. If they disagree again, tell a doctor."
     if screening.basis == ["heart"]:
         yield "This rests on the heartbeat alone, which is a rough guide. An oximeter would make it firmer."
     yield from _snoring_evidence(summary)

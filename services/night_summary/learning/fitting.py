@@ -18,6 +18,8 @@ from night_summary.verdict import heart_ahi, oximetry_ahi
 COVERAGE = 0.8
 #: Not fitted: HuGCDN would trust the minute model that was trained on it, and it has no mild night.
 ODI_WEIGHT = 0.5
+#: Neither sensor is ever ignored, whatever 61 nights say.
+HEART_WEIGHTS = (0.1, 0.9)
 
 
 def fit(cases: list[Case], scored: list[ScoredNight]) -> Calibration:
@@ -39,28 +41,28 @@ def fit(cases: list[Case], scored: list[ScoredNight]) -> Calibration:
         short_night_margin=_short_night_margin(cases, from_minutes),
     )
 
-    def errors(estimates: Iterable[tuple[Case, float | None]]) -> list[float]:
-        return [_error(ahi, case.reference_ahi(from_minutes)) for case, ahi in estimates if ahi is not None]
-
+    by_oximetry: dict[str, float] = {}
+    by_heart: dict[str, float] = {}
+    for case in cases:
+        reference = case.reference_ahi(from_minutes)
+        if case.source == "hugcdn" and case.oximetry:
+            ahi = oximetry_ahi(_per_h(case.oximetry), case.oximetry.index, draft)
+            by_oximetry |= {} if ahi is None else {case.name: _error(ahi, reference)}
+        if case.heart:
+            ahi = heart_ahi(_per_h(case.heart), case.heart.index, draft)
+            by_heart |= {} if ahi is None else {case.name: _error(ahi, reference)}
+    oximetry, heart = np.array(
+        [(by_oximetry[name], by_heart[name]) for name in by_oximetry if name in by_heart]
+    ).T
+    # The blend with the least squared error, on the nights that have both sensors.
+    heart_weight = np.clip(oximetry @ (oximetry - heart) / np.sum((oximetry - heart) ** 2), *HEART_WEIGHTS)
     # HuGCDN's reference comes from its minutes, so it hides the error between minutes and a lab's AHI.
-    hidden = _margin([_error(from_minutes(night.minutes_per_h), night.ahi) for night in scored])
-    by_oximetry = errors((case, oximetry_ahi(_per_h(sensed), sensed.index, draft)) for case, sensed in hugcdn)
-    oximetry_margin = math.hypot(_margin(by_oximetry), hidden)
-    heart_margin = _margin(
-        errors(
-            (case, heart_ahi(_per_h(case.heart), case.heart.index, draft))
-            for case in cases
-            if case.heart and case.ahi is not None
-        )
-    )
-    # Both sensors suffer the hidden error, so only the rest decides which to believe.
-    oximetry_own = oximetry_margin**2 - hidden**2
-    heart_own = max(heart_margin**2 - hidden**2, oximetry_own)
+    hidden = _margin(_error(from_minutes(night.minutes_per_h), night.ahi) for night in scored)
     return replace(
         draft,
-        heart_weight=round(oximetry_own / (oximetry_own + heart_own), 3),
-        oximetry_margin=round(oximetry_margin, 3),
-        heart_margin=round(heart_margin, 3),
+        heart_weight=round(float(heart_weight), 3),
+        oximetry_margin=round(math.hypot(_margin(by_oximetry.values()), hidden), 3),
+        heart_margin=round(_margin(by_heart.values()), 3),
     )
 
 
@@ -112,8 +114,8 @@ def _per_h(sensed: Sensed) -> float | None:
 
 
 def _error(estimate: float, reference: float) -> float:
-    return abs(math.sqrt(estimate) - math.sqrt(reference))
+    return math.sqrt(estimate) - math.sqrt(reference)
 
 
-def _margin(errors: list[float]) -> float:
-    return float(np.quantile(errors, COVERAGE))
+def _margin(errors: Iterable[float]) -> float:
+    return float(np.quantile(np.abs(list(errors)), COVERAGE))
