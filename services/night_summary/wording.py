@@ -66,6 +66,8 @@ def headline(summary: Summary, lowest_pct: float | None) -> str:
         return f"{text} Oxygen readings fell very low."
     if low_oxygen_unexplained(summary):
         return f"{text} Oxygen readings were low."
+    if summary.oximetry and summary.oximetry.maybe_stuck:
+        return f"{text} But the oximeter may have been stuck, so do not rely on it."
     if summary.screening.sensors_disagree:
         return f"{text} The sensors disagree, so this is uncertain."
     return text

@@ -115,7 +115,7 @@ def _cautions(tally: Tally) -> Iterator[str]:
             f"Oxygen readings more than {LONGEST_PERIOD_S:g} s apart cannot show the dips that apnea causes. "
             "They count towards the mean and lowest levels, but were not screened."
         )
-    if tally.spo2.count >= 3600 and tally.unchanged_s > 0.999 * tally.spo2.count:
+    if tally.maybe_stuck:
         yield (
             "The oxygen reading hardly changed at all, which is unusual for a living finger. "
             "If the oximeter was stuck, this result means nothing: check it and record again."

@@ -84,7 +84,12 @@ class Tally:
             pulse_min_bpm=number(self.slowest_bpm),
             pulse_max_bpm=number(self.fastest_bpm),
             coarse_s=float(self.spo2.count - self.detailed_s),
+            maybe_stuck=self.maybe_stuck,
         )
+
+    @property
+    def maybe_stuck(self) -> bool:
+        return bool(self.spo2.count >= 3600 and self.unchanged_s > 0.999 * self.spo2.count)
 
     def _hourly(self, amount: float) -> float | None:
         return round(amount * 3600 / self.detailed_s, 1) if self.detailed_s else None

@@ -7,7 +7,7 @@ import pytest
 
 from eupnea.messages import Desaturation, Notice, OximetryMinute, OximetryTotals
 from spo2_apnea.learning.nights import load_nights
-from tests.support.oxygen import analyse, blocks, dipping, figures_of, of
+from tests.support.oxygen import analyse, blocks, dipping, figures_of, of, screened
 
 
 def flat_with(dip, level=96):
@@ -101,6 +101,7 @@ def test_readings_too_far_apart_are_not_screened():
 
 def test_a_frozen_reading_is_pointed_out():
     assert "stuck" in of(Notice, analyse(blocks([98] * 7200)))[0].text
+    assert "may have been stuck" in screened([98] * 7200).screening.headline
     assert not of(Notice, analyse(blocks(dipping(120, depth_pct=1))))
 
 

@@ -56,6 +56,7 @@ class Oximetry(Struct, kw_only=True, frozen=True):
 
     `odi3_median` and `odi4_median` count from a median baseline, which is closer to vendors' apps.
     `coarse_s` is the part of `valid_s` read too seldom to show a fall; the rates leave it out.
+    `maybe_stuck` says that the reading hardly changed in an hour or more.
     """
 
     valid_s: float
@@ -72,6 +73,7 @@ class Oximetry(Struct, kw_only=True, frozen=True):
     pulse_min_bpm: float | None = None
     pulse_max_bpm: float | None = None
     coarse_s: float = 0.0
+    maybe_stuck: bool = False
 
 
 class OximetryTotals(Message, kw_only=True, frozen=True):
