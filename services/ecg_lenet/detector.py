@@ -91,17 +91,19 @@ def _fast_size(least: int) -> int:
 
 @lru_cache(maxsize=8)
 def _gain(corners_hz: tuple[float, ...], bins: int, bin_hz: float) -> Floats:
-    return np.sin(np.interp(np.arange(bins) * bin_hz, corners_hz, [0, np.pi / 2, np.pi / 2, 0])) ** 2
+    angles: Floats = np.interp(np.arange(bins) * bin_hz, corners_hz, [0, np.pi / 2, np.pi / 2, 0])
+    return np.sin(angles) ** 2
 
 
 def _pick(envelope: Floats, dead: NDArray[np.bool_], rate_hz: float) -> Indices:
     inner = envelope[1:-1]
-    peaks = 1 + np.flatnonzero((inner > envelope[:-2]) & (inner >= envelope[2:]) & (inner > SMALLEST_UV))
+    summits = (inner > envelope[:-2]) & (inner >= envelope[2:]) & (inner > SMALLEST_UV)
+    peaks = 1 + np.flatnonzero(summits)
     peaks = peaks[envelope[peaks] >= _around(envelope, peaks, int(REFRACTORY_S * rate_hz)).max(axis=1)]
     peaks = peaks[np.diff(peaks, prepend=-envelope.size) > REFRACTORY_S * rate_hz]
     peaks = peaks[~_around(dead, peaks, round(0.05 * rate_hz)).any(axis=1)]
     if peaks.size < 3:
-        return peaks
+        return np.zeros(0, dtype=np.intp)
     heights = envelope[peaks]
     # A small peak close to a large one is its P or T wave.
     close = np.diff(peaks) < T_WAVE_S * rate_hz

@@ -1,6 +1,7 @@
 """`eupnea evaluate ecg-lenet`: the final figures, through the service's own code."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -49,7 +50,9 @@ def evaluate(
         print(table_row(title, pooled(group, predicted)), flush=True)
     if baselines:
         lenet = {night.name: probabilities(night, analyse(night, "published")) for night in nights}
-        print(table_row("Published LeNet, intervals only", pooled(nights, lenet)), flush=True)
+        print(table_row("Published LeNet, intervals only", pooled(nights, lenet)))
+        kept = [replace(n, labels=np.where(np.isnan(lenet[n.name]), np.nan, n.labels)) for n in nights]
+        print(table_row("The same, without the minutes that it drops", pooled(kept, lenet)), flush=True)
         for name, scores in baseline_predictions(training, nights):
             print(table_row(name, pooled(nights, scores)), flush=True)
     unscored = sum(int(np.isnan(values).sum()) for values in predicted.values())
@@ -105,7 +108,7 @@ def _print_nights(
 def _print_beats(folder: Path) -> None:
     counts = {path.stem: beat_counts(path.with_suffix("")) for path in sorted(folder.glob("*.atr"))}
     if counts:
-        counts["All"] = tuple(map(sum, zip(*counts.values(), strict=True)))
+        counts["All"] = np.sum(list(counts.values()), axis=0).tolist()
     print("\n| MIT-BIH record | Beats | Missed | False | F1 |\n|---|---|---|---|---|")
     for name, (matched, found, reference) in counts.items():
         f1 = 2 * matched / (found + reference)

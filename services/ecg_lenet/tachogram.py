@@ -59,7 +59,8 @@ def network_input(windows: NDArray[np.float32]) -> NDArray[np.float32]:
     fast = (log_rr - _moving_mean(log_rr, present, 2 * RATE_HZ)) * present
 
     def in_own_units(values: NDArray[np.float32]) -> NDArray[np.float32]:
-        return values / (np.abs(values).sum(axis=1, keepdims=True) / count + np.float32(0.002))
+        unit: NDArray[np.float32] = np.abs(values).sum(axis=1, keepdims=True) / count + np.float32(0.002)
+        return values / unit
 
     channels = [swing * 20, in_own_units(swing), in_own_units(fast), baseline * 15]
     return np.stack([*(np.arcsinh(channel) for channel in channels), windows[..., 1] - 1], axis=-1)

@@ -71,7 +71,8 @@ def train(
 
 def _train_folds(nights: Sequence[Night], steps: int, path: Path) -> dict[str, Floats]:
     """A network for each fold of people scores the fold it never saw. Together they are the model."""
-    networks, predicted = [], {}
+    networks = []
+    predicted: dict[str, Floats] = {}
     for fold in sorted({night.fold for night in nights}):
         print(f"Training without fold {fold}", flush=True)
         networks.append(fit_network([night for night in nights if night.fold != fold], steps, seed=fold))
@@ -81,7 +82,7 @@ def _train_folds(nights: Sequence[Night], steps: int, path: Path) -> dict[str, F
 
 
 def _leave_databases_out(nights: Sequence[Night], steps: int) -> None:
-    predicted = {}
+    predicted: dict[str, Floats] = {}
     for database in DATABASES:
         print(f"Training without {database}", flush=True)
         network = fit_network([night for night in nights if night.database != database], steps, seed=0)
