@@ -1,6 +1,6 @@
 """`eupnea evaluate ecg-lenet`: the final figures, through the service's own code."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +14,7 @@ from ecg_lenet.learning.nights import Night, apnea_ecg_nights, read_ecg
 from ecg_lenet.learning.scoring import HEADER, ahi_errors, analyse, beats_of, pooled, probabilities, table_row
 from ecg_lenet.scorers import load_scorer, model_path
 from eupnea.learning.datasets import dataset
-from eupnea.messages import HeartTotals
+from eupnea.messages import Ecg, HeartTotals
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 MATCH_S = 0.1
@@ -24,7 +24,7 @@ RESAMPLES = 1000
 def evaluate(
     model: Annotated[str, typer.Option(help='"default", "published" or a .tflite file.')] = "default",
     baselines: Annotated[
-        bool, typer.Option(help="Add the published LeNet, and fit the SVM, k-NN, logistic and MLP baselines.")
+        bool, typer.Option(help="Add the published LeNet, four classic classifiers and SleepECG's beats.")
     ] = False,
     data: Annotated[Path | None, typer.Option(help="The folder that holds apnea-ecg/ and mitdb/.")] = None,
 ) -> None:
@@ -63,9 +63,9 @@ def evaluate(
         if pairs:
             print(f"AHI: {ahi_errors(*zip(*pairs, strict=True))}.")
     _print_nights(nights, predicted, estimates)
-    _print_beats(dataset("mitdb", data))
+    _print_beats(dataset("mitdb", data), baselines)
     if not baselines:
-        print("\n--baselines adds the published LeNet and the SVM, k-NN, logistic and MLP baselines.")
+        print("\n--baselines adds the published LeNet; SVM, k-NN, logistic and MLP; and SleepECG's beats.")
 
 
 def match_beats(found_s: Floats, reference_s: Floats) -> int:
@@ -76,14 +76,25 @@ def match_beats(found_s: Floats, reference_s: Floats) -> int:
     return np.unique(nearest[np.abs(found_s[nearest] - reference_s) <= MATCH_S]).size
 
 
-def beat_counts(record: Path) -> tuple[int, int, int]:
+def _own_beats_s(ecg: Ecg) -> Floats:
+    return beats_of(ecg).times_s
+
+
+def _sleepecg_beats_s(ecg: Ecg) -> Floats:
+    from sleepecg import detect_heartbeats
+
+    times_s: Floats = detect_heartbeats(np.array(ecg.samples_uv, float), ecg.rate_hz) / ecg.rate_hz
+    return times_s
+
+
+def beat_counts(record: Path, detect: Callable[[Ecg], Floats] = _own_beats_s) -> tuple[int, int, int]:
     """Matched, found and reference beats in the first lead of an annotated record."""
     import wfdb
 
     ecg = read_ecg(record)
     marks = wfdb.rdann(str(record), "atr")
     reference_s = marks.sample[np.isin(marks.symbol, BEAT_SYMBOLS)] / ecg.rate_hz
-    found_s = beats_of(ecg).times_s
+    found_s = detect(ecg)
     return match_beats(found_s, reference_s), found_s.size, reference_s.size
 
 
@@ -105,10 +116,14 @@ def _print_nights(
         )
 
 
-def _print_beats(folder: Path) -> None:
-    counts = {path.stem: beat_counts(path.with_suffix("")) for path in sorted(folder.glob("*.atr"))}
-    if counts:
+def _print_beats(folder: Path, baselines: bool) -> None:
+    records = [path.with_suffix("") for path in sorted(folder.glob("*.atr"))]
+    counts = {record.name: beat_counts(record) for record in records}
+    if records:
         counts["All"] = np.sum(list(counts.values()), axis=0).tolist()
+    if records and baselines:
+        theirs = [beat_counts(record, _sleepecg_beats_s) for record in records]
+        counts["All, by SleepECG"] = np.sum(theirs, axis=0).tolist()
     print("\n| MIT-BIH record | Beats | Missed | False | F1 |\n|---|---|---|---|---|")
     for name, (matched, found, reference) in counts.items():
         f1 = 2 * matched / (found + reference)
