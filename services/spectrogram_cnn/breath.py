@@ -11,6 +11,7 @@ _LONGEST_BREATH_S = 10.0
 #: A sound this soon after a snore, and this much quieter (or quieter and brief), is the breath out.
 _EXHALE_WITHIN_S = 1.2
 _EXHALE_BELOW_DB = 5.0
+_BRIEF_SHARE = 0.6
 #: Within a breath of a likely snore, a sound as loud gains; a much fainter one, mere breathing, loses.
 _ALIKE_DB = 9.0
 _REPEAT_LOGIT = 2.0
@@ -49,7 +50,7 @@ class Rhythm:
             return True
         if t_s - snore.end_s < _SHORTEST_GAP_S and below_db > -_EXHALE_BELOW_DB:
             return True
-        brief = end_s - t_s < (self._inhaled_s - snore.t_s) / 2
+        brief = end_s - t_s < (self._inhaled_s - snore.t_s) * _BRIEF_SHARE
         return t_s - self._inhaled_s < _EXHALE_WITHIN_S and below_db > (0 if brief else _EXHALE_BELOW_DB)
 
     def confidence(self, sound: Candidate) -> float:

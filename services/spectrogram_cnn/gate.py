@@ -107,7 +107,8 @@ class LoudnessGate:
         levels = self._levels
         levels.append(level_db)
         if self._peak is None and level_db < self._valley_db + _RISE_DB:
-            self._valley_db = min(self._valley_db, level_db)
+            if level_db < self._valley_db:
+                self._valley_db = level_db
             del levels[:-_REACH_STEPS]
             return None
         if self._peak is not None:

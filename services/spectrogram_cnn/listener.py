@@ -40,6 +40,7 @@ class Listener:
         self._gate = detector.gate()
         self._rhythm = Rhythm()
         self._blocks: deque[Block] = deque(maxlen=MEMORY_STEPS // BLOCK_STEPS)
+        self._joined = np.empty(MEMORY_STEPS * STEP_SAMPLES, np.float32)
 
     def add(self, block: Block | None) -> list[Judged]:
         """Take the next block, or None for a gap, and return the sounds that it ends."""
@@ -55,7 +56,8 @@ class Listener:
     def _judge(self, sound: Sound) -> Judged | None:
         origin = self._blocks[0].step
         start_step = max(origin, sound.start_step)
-        samples = np.concatenate([block.samples for block in self._blocks])
+        size = (self._blocks[-1].end_step - origin) * STEP_SAMPLES
+        samples = np.concatenate([block.samples for block in self._blocks], out=self._joined[:size])
         heard = Heard(samples, (start_step - origin) * STEP_SAMPLES, (sound.end_step - origin) * STEP_SAMPLES)
         own = samples[heard.start : heard.end]
         own = own - own.mean()
