@@ -1,6 +1,7 @@
 """Mel spectrograms for the default model: YAMNet's 96 frames by 64 bands, at a standard level."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +29,7 @@ _FILTERS = mel_filters(BANDS, _FFT, AUDIO_RATE_HZ, 125, 7500)
 _WINDOW = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
 # Fresh arrays of this size cost more in page faults than the FFT does.
 _padded = np.zeros((FRAMES, _FFT), np.float32)
-_spectrum = np.empty((FRAMES, len(_FILTERS)), np.complex64)
+_spectrum: NDArray[Any] = np.empty((FRAMES, len(_FILTERS)), np.complex64)
 _magnitude = np.empty(_spectrum.shape, np.float32)
 
 
