@@ -12,7 +12,7 @@ demo: $(VENV)/.base  ## set up, and analyse a simulated night
 	@$(BIN)/eupnea demo --out build/demo
 
 test: lint  ## set up, and run every check and test
-	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.dev  ## ruff, mypy and the import rules
 	$(BIN)/ruff check .

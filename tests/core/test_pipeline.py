@@ -2,6 +2,7 @@
 
 import random
 from collections import defaultdict, deque
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -106,3 +107,9 @@ def test_a_shadow_variant_is_recorded_and_leaves_the_verdict_alone(example):
     assert msgspec.json.encode(record.summary) == msgspec.json.encode(expected())
     minutes = {(m.producer, m.shadow) for m in record if isinstance(m, OximetryMinute)}
     assert minutes == {("spo2-apnea", False), ("spo2-apnea-shadow", True)}
+
+
+def test_nights_analysed_on_several_threads_share_the_models_safely():
+    with ThreadPoolExecutor(4) as pool:
+        records = list(pool.map(analyze_recording, [held_night()] * 8, [load_settings()] * 8))
+    assert [record.summary for record in records] == [expected()] * 8
