@@ -85,6 +85,10 @@ def snoring(folder: Path) -> Iterator[Row]:
 def audio_memory(folder: Path) -> Iterator[Row]:
     samples = soxr.resample(_real_snoring(), AUDIO_RATE_HZ, 44_100)
     hour_mb, night_mb = (peak_mb(_analyze(_m4a(samples, hours, folder))) for hours in (1, 8))
+    yield Row(
+        "1 h of snoring as 44.1 kHz m4a",
+        f"{1000 * run(_analyze(folder / '1h.m4a')).cpu_s / 3600:.1f} ms of CPU a second",
+    )
     met = night_mb < 300 and night_mb < 1.1 * hour_mb
     yield Row(
         "Peak memory on an m4a", f"1 h {hour_mb:.0f} MB; 8 h {night_mb:.0f} MB", "flat, under 300 MB", met

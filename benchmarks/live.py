@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -17,8 +18,8 @@ from eupnea.messages.wire import receive
 from tests.support.stack import ANALYSES, Stack
 
 #: Long enough for every model to have run, and so to be in memory.
-SETTLE_S = float(os.environ.get("BENCH_SETTLE_S", 720))
-MEASURE_S = float(os.environ.get("BENCH_MEASURE_S", 240))
+SETTLE_S = float(os.environ.get("BENCH_SETTLE_S", 600))
+MEASURE_S = float(os.environ.get("BENCH_MEASURE_S", 300))
 
 READERS = {"mic-capture": "Microphone", "oximeter-reader": "Oximeter", "ecg-reader": "Heart"}
 SERVICES = [*ANALYSES, "influx-writer", "home-assistant", *READERS]
@@ -35,14 +36,49 @@ STAND_INS = {
 }
 
 
+class Load(NamedTuple):
+    cpu_s: float
+    written_mb: float
+
+
 def live_stack(folder: Path) -> Iterator[Row]:
-    """Both ways of running, one after the other, since side by side they would share pages."""
-    with Stack(folder, "--sensors", "microphone,oximeter,heart", environment=STAND_INS) as stack:
-        yield from _one_process_each(stack)
-        yield _one_process(stack)
+    """Both ways of running, side by side."""
+    with ExitStack() as exits:
+        flags = ("--sensors", "microphone,oximeter,heart")
+        stack = exits.enter_context(Stack(folder, *flags, environment=STAND_INS))
+        stack.start(*SERVICES)
+        pids = [stack.processes[name].pid for name in SERVICES]
+        delays_s = _time_snores(stack, exits)
+        stack.eupnea("night", "start")
+        alone = _start_alone(stack, exits)
+
+        time.sleep(SETTLE_S)
+        before, alone_before = _load(pids), _load([alone.pid])
+        time.sleep(MEASURE_S)
+        after, alone_after = _load(pids), _load([alone.pid])
+        alone_mb = psutil.Process(alone.pid).memory_info().rss / 1e6
+        # Only now, since PSS would credit the eleven with the pages that they share with the one.
+        alone.terminate()
+        alone.wait()
+        memory_mb = pss_mb(pids)
+
+    share = (after.cpu_s - before.cpu_s) / MEASURE_S
+    measured, met = f"{share:.1%} of a core, {memory_mb:.0f} MB PSS", share < 0.05 and memory_mb < 600
+    yield Row(f"Live, {len(pids)} processes", measured, "under 5 % and 600 MB", met)
+    yield Row(
+        "Their disk writes", f"{(after.written_mb - before.written_mb) * 3600 / MEASURE_S:.0f} MB an hour"
+    )
+    share = (alone_after.cpu_s - alone_before.cpu_s) / MEASURE_S
+    yield Row(
+        "Live, one process", f"{share:.1%} of a core, {alone_mb:.0f} MB RSS", "under 250 MB", alone_mb < 250
+    )
+    typical_s, slow_s = np.percentile(delays_s, [50, 99])
+    measured = f"median {typical_s:.2f} s, 99th percentile {slow_s:.2f} s, of {len(delays_s)} snores"
+    yield Row("Snore's end to its MQTT message", measured, "under 2 s", slow_s < 2)
 
 
-def _one_process_each(stack: Stack) -> Iterator[Row]:
+def _time_snores(stack: Stack, exits: ExitStack) -> list[float]:
+    """A list that grows by each snore's delay."""
     starts_s: list[float] = []
     delays_s: list[float] = []
 
@@ -53,51 +89,24 @@ def _one_process_each(stack: Stack) -> Iterator[Row]:
         elif isinstance(message, Snore) and starts_s:
             delays_s.append(time.time() - (starts_s[0] + message.t_s + message.duration_s))
 
-    stack.start(*SERVICES)
-    pids = [stack.processes[name].pid for name in SERVICES]
-    with Broker(
-        stack.settings(), subscriptions=[NightStart.topic_for(), Snore.topic_for()], on_delivery=hear
-    ):
-        stack.eupnea("night", "start")
-        share, memory_mb, written_mb = _watch(pids)
-    stack.stop(*SERVICES)
-    measured = f"{share:.1%} of a core, {memory_mb:.0f} MB"
-    yield Row(
-        f"Live, {len(pids)} processes", measured, "under 5 % and 600 MB", share < 0.05 and memory_mb < 600
-    )
-    yield Row("Its disk writes", f"{written_mb:.0f} MB an hour")
-    typical_s, slow_s = np.percentile(delays_s, [50, 99])
-    measured = f"median {typical_s:.2f} s, 99th percentile {slow_s:.2f} s, of {len(delays_s)} snores"
-    yield Row("Snore's end to its MQTT message", measured, "under 2 s", slow_s < 2)
+    topics = [NightStart.topic_for(), Snore.topic_for()]
+    exits.enter_context(Broker(stack.settings(), subscriptions=topics, on_delivery=hear))
+    return delays_s
 
 
-def _one_process(stack: Stack) -> Row:
-    alone = {
+def _start_alone(stack: Stack, exits: ExitStack) -> subprocess.Popen[bytes]:
+    changes = {
         "EUPNEA_MQTT__HOST": "",
         "EUPNEA_BED": "alone",
-        "EUPNEA_SERVICES__HOME_ASSISTANT__ENABLED": "false",
+        "EUPNEA_SERVICES__HOME_ASSISTANT__ENABLED": "0",
     }
-    stack.eupnea("night", "start", **alone)
-    with ExitStack() as exits:
-        process = exits.enter_context(
-            subprocess.Popen(
-                [EUPNEA, "run"], env=stack.environment_of("tools") | alone, stderr=subprocess.DEVNULL
-            )
-        )
-        exits.callback(process.terminate)
-        share, memory_mb, _ = _watch([process.pid])
-    return Row(
-        "Live, one process", f"{share:.1%} of a core, {memory_mb:.0f} MB", "under 250 MB", memory_mb < 250
+    stack.eupnea("night", "start", **changes)
+    process = subprocess.Popen(
+        [EUPNEA, "run"], env=stack.environment_of("tools") | changes, stderr=subprocess.DEVNULL
     )
+    exits.callback(process.kill)
+    return process
 
 
-def _watch(pids: list[int]) -> tuple[float, float, float]:
-    """Share of a core, memory, and MB written an hour."""
-
-    def written_mb() -> float:
-        return sum(psutil.Process(pid).io_counters().write_bytes for pid in pids) / 1e6
-
-    time.sleep(SETTLE_S)
-    before_s, before_mb = cpu_s(pids), written_mb()
-    time.sleep(MEASURE_S)
-    return (cpu_s(pids) - before_s) / MEASURE_S, pss_mb(pids), (written_mb() - before_mb) * 3600 / MEASURE_S
+def _load(pids: list[int]) -> Load:
+    return Load(cpu_s(pids), sum(psutil.Process(pid).io_counters().write_bytes for pid in pids) / 1e6)

@@ -35,6 +35,7 @@ def test_a_scheduled_night_ends_with_the_report_that_its_signals_give():
     )
     assert summary.oximetry.odi3 == pytest.approx(30, abs=1.5)
     assert summary.oximetry == analyze_recording(night.recording(), settings).summary.oximetry
+    assert not any("Summer time" in warning for warning in summary.warnings)
     assert "<html" in night.report_path.read_text()
 
 
@@ -46,6 +47,7 @@ def test_the_night_on_which_summer_time_ends_has_its_extra_hour():
     assert summary.duration_s == 140 * 60
     assert summary.oximetry.valid_s > 139 * 60
     assert not any("clock" in warning for warning in summary.warnings)
+    assert any("Summer time" in warning for warning in summary.warnings)
 
 
 @pytest.mark.parametrize(("step_s", "word", "minutes"), [(1200, "forward", 40), (-600, "back", 60)])

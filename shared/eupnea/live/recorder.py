@@ -188,6 +188,10 @@ class Recorder:
         self._send(night, take.outbox.stamp(start))
         for text in self._standing_notices:
             self._notify(text)
+        if window.changes_offset:
+            self._notify(
+                "Summer time began or ended in this night. Its times run on from the start, unchanged."
+            )
 
     def _notify(self, text: str) -> None:
         if (take := self._take) and text not in take.notices and len(take.notices) < _MOST_NOTICES:

@@ -21,6 +21,15 @@ class Window:
     start: datetime
     planned_s: float
 
+    @property
+    def end(self) -> datetime:
+        return datetime.fromtimestamp(self.start.timestamp() + self.planned_s, self.start.tzinfo)
+
+    @property
+    def changes_offset(self) -> bool:
+        """Whether the wall clock disagrees with the time that passes."""
+        return (self.end - self.start).total_seconds() != self.planned_s
+
 
 def current_window(settings: NightSettings, command: NightCommand | None, utc_s: float) -> Window | None:
     """The night in progress, if any. A command overrides the scheduled night in which it was given."""
@@ -63,7 +72,6 @@ def _command_path(settings: Settings) -> Path:
 def describe_schedule(settings: Settings, utc_s: float) -> str:
     night = settings.night
     if window := current_window(night, read_command(settings), utc_s):
-        end = datetime.fromtimestamp(window.start.timestamp() + window.planned_s, night.zone)
-        return f"A night is running: since {window.start:%H:%M}, until {end:%H:%M} or `eupnea night stop`."
+        return f"A night is running, from {window.start:%H:%M} to {window.end:%H:%M} or `eupnea night stop`."
     when = f"at {night.start}, or " if night.scheduled else ""
     return f"No night is running. The next starts {when}with `eupnea night start`."

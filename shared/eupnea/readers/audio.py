@@ -67,8 +67,9 @@ def _opened(file: File, container: str) -> Iterator["InputContainer"]:
     import av
 
     settings = {"protocol_whitelist": "none"}
-    if container == "wav" and is_unsized_wav(file):
-        settings["ignore_length"] = "1"
+    if container == "wav":
+        # In FFmpeg's usual packets of a few kB, handling them costs more than the snore model does.
+        settings |= {"max_size": str(2**17), "ignore_length": str(int(is_unsized_wav(file)))}
     with file.open() as stream:
         try:
             opened = av.open(stream, "r", container, settings, metadata_errors="replace")
