@@ -6,7 +6,13 @@ from eupnea.learning.datasets import FOLDS
 from eupnea.learning.metrics import score
 from eupnea.messages import Screening
 from night_summary.calibration import Calibration, load_calibration
-from night_summary.learning.cases import HEART_FOLDER, OXIMETRY_FOLDER, Case, load_cases
+from night_summary.learning.cases import (
+    HEART_FOLDER,
+    OXIMETRY_FOLDER,
+    Case,
+    load_cases,
+    make_missing_predictions,
+)
 from night_summary.learning.fitting import fit
 from night_summary.learning.scored import scored_nights
 from night_summary.train import HeartFolder, OximetryFolder
@@ -22,6 +28,7 @@ _SENSORS = {
 def evaluate(oximetry: OximetryFolder = OXIMETRY_FOLDER, heart: HeartFolder = HEART_FOLDER) -> None:
     """Measure the fused minutes and the verdict, fitting each fold's calibration without its nights."""
     scored = scored_nights()
+    make_missing_predictions(oximetry, heart)
     cases = load_cases(oximetry, heart, scored)
     calibrations = []
     for fold in range(FOLDS):

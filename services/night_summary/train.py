@@ -7,7 +7,7 @@ import msgspec
 import typer
 
 from eupnea.errors import InputError
-from night_summary.learning.cases import HEART_FOLDER, OXIMETRY_FOLDER, load_cases
+from night_summary.learning.cases import HEART_FOLDER, OXIMETRY_FOLDER, load_cases, make_missing_predictions
 from night_summary.learning.fitting import fit
 from night_summary.learning.scored import scored_nights
 
@@ -24,6 +24,7 @@ def train(
 ) -> None:
     """Fit the fusion of minutes, the AHI estimate and its range."""
     scored = scored_nights()
+    make_missing_predictions(oximetry, heart)
     calibration = fit(load_cases(oximetry, heart, scored), scored)
     path = out / "calibration.json"
     try:

@@ -10,6 +10,8 @@ from eupnea.service import Analysis, Component
 
 #: The producer of signals that come from files or a stored night.
 REPLAY = "replay"
+#: A sound file may turn out a little longer than it says.
+_LENGTH_SLACK_S = 600
 
 
 def make_plan(
@@ -46,7 +48,7 @@ def start_of_recording(
         producer=REPLAY,
         start_utc_s=max(start_utc_s, 0.0),
         start=local_text(start) if start else None,
-        planned_s=MAX_NIGHT_S,
+        planned_s=min(recording.duration_s + _LENGTH_SLACK_S, MAX_NIGHT_S),
         plan=make_plan({REPLAY: recording.kinds}, specs),
         sources=recording.sources,
         simulated=recording.simulated,

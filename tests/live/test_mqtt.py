@@ -143,6 +143,7 @@ def test_bad_messages_are_counted_and_dropped(hosts, ring):
     good = Spo2(bed="bedroom", night="tonight", producer="stranger", seq=0, period_s=1, spo2_pct=[50.0])
     changes = [
         {"t_s": 1e9},
+        {"t_s": 40 * 3600},
         {"seq": None},
         {"night": "../up"},
         {"bed": "other"},

@@ -72,9 +72,9 @@ def test_training_trusts_the_better_sensor(data, tmp_path, capsys):
     assert "| fused |" in capsys.readouterr().out
 
 
-def test_missing_predictions_name_the_commands_that_make_them(data):
+def test_missing_predictions_name_the_commands_that_make_them(data, tmp_path):
     with pytest.raises(InputError, match=r"eupnea evaluate spo2-apnea.*eupnea train ecg-lenet"):
-        evaluate()
+        evaluate(tmp_path / "oximetry", tmp_path / "heart")
 
 
 def test_the_final_test_nights_are_not_fitted_on(data):

@@ -1,6 +1,8 @@
 """Nights as the two sensors' models saw them when they had not been trained on the sleeper."""
 
 import math
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,7 +21,8 @@ Minutes = NDArray[np.float64]
 
 OXIMETRY_FOLDER = Path("build/models/spo2-apnea/out-of-fold")
 HEART_FOLDER = Path("build/models/ecg-lenet/out-of-fold")
-_MADE_BY = "`eupnea evaluate spo2-apnea --method context` and `eupnea train ecg-lenet` write them"
+_MAKERS = {OXIMETRY_FOLDER: "evaluate spo2-apnea --method context", HEART_FOLDER: "train ecg-lenet"}
+_MADE_BY = " and ".join(f"`eupnea {command}`" for command in _MAKERS.values()) + " write them"
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,17 @@ class Case:
             evidence.add(HeartTotals(figures=Heart(valid_s=valid_s, beats=0, ahi_estimate=self.heart.index)))
             length = max(length, len(self.heart.minutes))
         return summarise(evidence, 60.0 * length, calibration)
+
+
+def make_missing_predictions(*folders: Path) -> None:
+    """Have the other services write their predictions, if the usual folders lack them."""
+    for folder in folders:
+        if folder in _MAKERS and not (folder / "hugcdn").exists():
+            print(
+                f"Running `eupnea {_MAKERS[folder]}` first, which takes minutes.", file=sys.stderr, flush=True
+            )
+            # If it fails it says why, and so does reading the folder.
+            subprocess.run([sys.executable, "-m", "eupnea", *_MAKERS[folder].split()], check=False)
 
 
 def load_cases(oximetry_folder: Path, heart_folder: Path, scored: list[ScoredNight]) -> list[Case]:

@@ -22,7 +22,7 @@ def evaluate(arguments: Arguments = None) -> None:
         _hand_over("evaluate", arguments)
         return
     failed = False
-    for name in sorted(entries("eupnea.evaluate"), key=lambda name: (name == "night-summary", name)):
+    for name in sorted(entries("eupnea.evaluate")):
         print(f"\n# {name}\n", flush=True)
         try:
             _hand_over("evaluate", [name])
