@@ -11,6 +11,7 @@ import signal
 import subprocess
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import msgspec
 import psutil
@@ -197,3 +198,16 @@ def test_with_no_broker_there_a_replay_says_so(hosts):
     _, errors = replay.communicate(timeout=60)
     assert replay.returncode == 1
     assert b"cannot reach the broker at 127.0.0.1" in errors
+
+
+def test_a_shadow_from_outside_the_package_runs_beside_its_primary(hosts, ring):
+    path, expected = ring
+    shadow = {
+        "PYTHONPATH": str(Path(__file__).parents[2] / "docs" / "examples"),
+        "EUPNEA_SERVICES__SPO2_APNEA__SHADOW__CLASS": "dip_counter:DipCounter",
+    }
+    hosts.start(*OXIMETRY, **shadow)
+    assert summary_of(hosts.replay(path, **shadow)) == expected
+    hosts.await_minutes(2 * len(expected["minutes"]) - 5)
+    producers = {(m.producer, m.shadow) for m in hosts.heard if isinstance(m, OximetryMinute)}
+    assert producers == {("spo2-apnea", False), ("spo2-apnea-shadow", True)}

@@ -80,7 +80,7 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
         basis = " and ".join(screening.basis)
         yield "AHI", f"about {screening.ahi_estimate:.1f} an hour{likely}, estimated from {basis}"
     if (oxygen := summary.oximetry) and oxygen.valid_s:
-        under_90 = span(oxygen.t90_s or 0)
+        under_90 = "n/a" if oxygen.t90_s is None else span(oxygen.t90_s)
         levels = f"mean {figure(oxygen.mean_pct, '%', 2)}, lowest {figure(oxygen.min_pct, '%', 0)}"
         yield "Oxygen", f"{levels}, {under_90} under 90 %; {span(oxygen.valid_s)} valid"
         median = f"{figure(oxygen.odi3_median)} and {figure(oxygen.odi4_median)} from a median baseline"
