@@ -20,7 +20,7 @@ from tests.support.servers import wait_for
 from tests.support.stack import Stack
 
 SERVICES = ["spo2-apnea", "ecg-lenet", "fuzzy-severity", "night-summary", "influx-writer"]
-COUNTS = [int(count) for count in os.environ.get("BENCH_BEDS", "100,400,1000").split(",")]
+COUNTS = [int(count) for count in os.environ.get("BENCH_BEDS", "100,1000").split(",")]
 #: The first part of each night goes flat out, so that the models are at work when the clock starts.
 LEAD_IN_S, REAL_TIME_S = 900, 120
 

@@ -13,6 +13,7 @@ import soundfile
 import soxr
 
 from benchmarks.measure import BASELINES, EUPNEA, ROOT, Row, peak_mb, run
+from benchmarks.snorer import real_snoring
 from eupnea.learning.datasets import dataset
 from eupnea.learning.export import save_tflite
 from eupnea.messages import AUDIO_RATE_HZ
@@ -63,7 +64,7 @@ def ecg(folder: Path) -> Iterator[Row]:
 
 
 def snoring(folder: Path) -> Iterator[Row]:
-    snores = _real_snoring()
+    snores = real_snoring()
     theirs_ms = _published_ms(snores, folder)
     quiet = np.random.default_rng(0).normal(0, 0.001, 60 * AUDIO_RATE_HZ).astype(np.float32)
     costs_ms = []
@@ -83,7 +84,7 @@ def snoring(folder: Path) -> Iterator[Row]:
 
 
 def audio_memory(folder: Path) -> Iterator[Row]:
-    samples = soxr.resample(_real_snoring(), AUDIO_RATE_HZ, 44_100)
+    samples = soxr.resample(real_snoring(), AUDIO_RATE_HZ, 44_100)
     hour_mb, night_mb = (peak_mb(_analyze(_m4a(samples, hours, folder))) for hours in (1, 8))
     yield Row(
         "1 h of snoring as 44.1 kHz m4a",
@@ -93,11 +94,6 @@ def audio_memory(folder: Path) -> Iterator[Row]:
     yield Row(
         "Peak memory on an m4a", f"1 h {hour_mb:.0f} MB; 8 h {night_mb:.0f} MB", "flat, under 300 MB", met
     )
-
-
-def _real_snoring() -> np.ndarray:
-    clips = (soundfile.read(path, dtype="float32") for path in sorted((dataset("sounds") / "long").iterdir()))
-    return np.concatenate([soxr.resample(samples, rate_hz, AUDIO_RATE_HZ) for samples, rate_hz in clips])
 
 
 def _published_ms(samples: np.ndarray, folder: Path) -> float:

@@ -1,4 +1,4 @@
-"""The live stack in real time: the real readers over stand-in hardware that plays a simulated sleeper."""
+"""The live stack in real time: the real readers over stand-in hardware, with constant snoring."""
 
 import os
 import subprocess
@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from benchmarks.measure import EUPNEA, ROOT, Row, cpu_s, pss_mb
+from benchmarks.measure import EUPNEA, ROOT, Row, cpu_s, pss_mb, rss_mb
+from eupnea.learning.datasets import data_root
 from eupnea.live.broker import Broker, Delivery
 from eupnea.messages import NightStart, Snore
 from eupnea.messages.wire import receive
@@ -21,7 +22,7 @@ from tests.support.stack import ANALYSES, Stack
 SETTLE_S = float(os.environ.get("BENCH_SETTLE_S", 600))
 MEASURE_S = float(os.environ.get("BENCH_MEASURE_S", 300))
 
-READERS = {"mic-capture": "Microphone", "oximeter-reader": "Oximeter", "ecg-reader": "Heart"}
+READERS = ["mic-capture", "oximeter-reader", "ecg-reader"]
 SERVICES = [*ANALYSES, "influx-writer", "home-assistant", *READERS]
 STAND_INS = {
     "PYTHONPATH": str(ROOT),
@@ -29,10 +30,10 @@ STAND_INS = {
     "EUPNEA_SERVICES__ECG_READER__DEVICE": "polar-h10",
     "EUPNEA_SERVICES__MIC_CAPTURE__CALIBRATION_DB": "90",
     "EUPNEA_SERVICES__HOME_ASSISTANT__ENABLED": "true",
-    **{
-        f"EUPNEA_SERVICES__{name.upper().replace('-', '_')}__CLASS": f"tests.support.hardware.live:{stand_in}"
-        for name, stand_in in READERS.items()
-    },
+    "EUPNEA_SERVICES__MIC_CAPTURE__CLASS": "benchmarks.snorer:SnoredAt",
+    "EUPNEA_SERVICES__OXIMETER_READER__CLASS": "tests.support.hardware.live:Oximeter",
+    "EUPNEA_SERVICES__ECG_READER__CLASS": "tests.support.hardware.live:Heart",
+    "EUPNEA_DATA": str(data_root()),
 }
 
 
@@ -56,7 +57,7 @@ def live_stack(folder: Path) -> Iterator[Row]:
         before, alone_before = _load(pids), _load([alone.pid])
         time.sleep(MEASURE_S)
         after, alone_after = _load(pids), _load([alone.pid])
-        alone_mb = psutil.Process(alone.pid).memory_info().rss / 1e6
+        alone_mb = rss_mb([alone.pid])
         # Only now, since PSS would credit the eleven with the pages that they share with the one.
         alone.terminate()
         alone.wait()

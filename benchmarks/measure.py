@@ -55,3 +55,8 @@ def cpu_s(pids: Iterable[int]) -> float:
 def pss_mb(pids: Iterable[int]) -> float:
     """Memory with each shared page counted once."""
     return sum(psutil.Process(pid).memory_full_info().pss for pid in pids) / 1e6
+
+
+def rss_mb(pids: Iterable[int]) -> float:
+    """Memory with shared pages counted in each process, which nothing else on the machine can change."""
+    return sum(psutil.Process(pid).memory_info().rss for pid in pids) / 1e6

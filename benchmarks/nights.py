@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import Row, cpu_s, pss_mb
+from benchmarks.measure import Row, cpu_s, rss_mb
 from eupnea.blocks import in_blocks
 from eupnea.clock import Clock
 from eupnea.live.replay import replay_recording
@@ -31,9 +31,9 @@ def ten_nights(folder: Path) -> Iterator[Row]:
             )
             if count in (1, 5, 10):
                 time.sleep(_CLOSED_S)
-                marks.append((cpu_s(pids) - marks[0][0], pss_mb(pids)))
+                marks.append((cpu_s(pids) - marks[0][0], rss_mb(pids)))
     (one_s, one_mb), (_, five_mb), (ten_s, ten_mb) = marks[1:]
-    measured = f"{one_mb:.0f}, {five_mb:.0f} and {ten_mb:.0f} MB"
+    measured = f"{one_mb:.0f}, {five_mb:.0f} and {ten_mb:.0f} MB of summed RSS"
     yield Row("Memory after 1, 5 and 10 nights", measured, "flat", ten_mb < 1.1 * one_mb)
     measured = f"{one_s:.0f} s and {ten_s:.0f} s"
     yield Row("CPU time of 1 and 10 nights", measured, "in proportion", ten_s < 11 * one_s)
