@@ -37,8 +37,6 @@ def test_a_live_capture_gives_the_files_events(data, tmp_path, monkeypatch, name
         assert (live.t_s, live.duration_s) == pytest.approx((filed.t_s, filed.duration_s), abs=0.05)
         assert live.level_db == pytest.approx(filed.level_db, abs=0.3)
 
-    # The Ogg file is not quite the same sound: rounding it to 16 bits can tip a doubtful event either way.
-    published = snores_in(original)
-    assert len(heard) == pytest.approx(len(published), abs=2)
-    missed = [event for event in published if min(abs(event.t_s - live.t_s) for live in heard) > 0.1]
-    assert len(missed) <= 2
+    # The Ogg file was resampled and rounded on its way to the device, so its edges may move a little.
+    starts_s = [event.t_s for event in snores_in(original)]
+    assert [live.t_s for live in heard] == pytest.approx(starts_s, abs=0.1)
