@@ -8,13 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.measure import Row, cpu_s, pss_mb
-from eupnea.blocks import in_blocks
-from eupnea.discovery import enabled_services
+from eupnea.engine.discovery import enabled_services
+from eupnea.engine.pipeline import analyze_recording, source_messages
+from eupnea.engine.plan import start_of_recording
+from eupnea.live.blocks import in_blocks
 from eupnea.live.broker import Broker, Delivery
 from eupnea.messages import Message, NightResult, Summary
 from eupnea.messages.wire import receive
-from eupnea.pipeline import analyze_recording, source_messages
-from eupnea.plan import start_of_recording
 from eupnea.simulation import simulate_night
 from tests.support.servers import wait_for
 from tests.support.stack import Stack

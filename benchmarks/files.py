@@ -98,7 +98,7 @@ def audio_memory(folder: Path) -> Iterator[Row]:
 
 def _published_ms(samples: np.ndarray, folder: Path) -> float:
     """CPU time of one window through the published network in float32, not counting its spectrogram."""
-    from spectrogram_cnn.training.published import build_network
+    from spectrogram_cnn.learning.published import build_network
 
     save_tflite(build_network(), folder / "published.tflite")
     model, window = Model(folder / "published.tflite"), published.spectrogram(samples)[None]

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import Row, cpu_s, rss_mb
-from eupnea.blocks import in_blocks
 from eupnea.clock import Clock
+from eupnea.live.blocks import in_blocks
 from eupnea.live.replay import replay_recording
 from eupnea.settings import load_settings
 from eupnea.simulation import simulate_night
-from eupnea.store import Store
+from eupnea.storage.store import Store
 from tests.support.stack import ANALYSES, Stack
 
 #: A finished night stays open for a minute.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from eupnea.discovery import SERVICES, entries
+from eupnea.engine.discovery import SERVICES, entries
 from eupnea.messages import Audio, Message
 from eupnea.messages.wire import message_kinds
 from eupnea.service import Options

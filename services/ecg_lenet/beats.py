@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from eupnea.arrays import Floats
 
 #: 300 to 20 beats a minute. A longer interval is a gap in the signal.
 SHORTEST_RR_S, LONGEST_RR_S = 0.2, 3.0

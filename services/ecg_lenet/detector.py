@@ -10,7 +10,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_lenet.beats import LONGEST_RR_S, NO_BEATS, BeatSeries, Floats, running_median
+from ecg_lenet.beats import LONGEST_RR_S, NO_BEATS, BeatSeries, running_median
+from eupnea.arrays import Floats
 
 Indices = NDArray[np.intp]
 Sample = TypeVar("Sample", np.float64, np.bool_)

@@ -8,7 +8,8 @@ amplitudes. A window with a hole of over 30 s is dropped too.
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_lenet.beats import BeatSeries, Floats, running_median
+from ecg_lenet.beats import BeatSeries, running_median
+from eupnea.arrays import Floats
 
 SIDE_MINUTES = 2
 SPAN_S = (2 * SIDE_MINUTES + 1) * 60

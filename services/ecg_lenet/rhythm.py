@@ -4,7 +4,7 @@ from enum import Enum
 
 import numpy as np
 
-from ecg_lenet.beats import Floats
+from eupnea.arrays import Floats
 
 #: The typical relative change between beats. Deep breathing in the young reaches about 0.1, and atrial
 #: fibrillation usually exceeds 0.15.

@@ -7,7 +7,8 @@ import msgspec
 import numpy as np
 
 from ecg_lenet import published, tachogram
-from ecg_lenet.beats import BeatSeries, Floats
+from ecg_lenet.beats import BeatSeries
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.model import Model, load_model
 

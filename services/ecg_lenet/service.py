@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Meta
 
 from ecg_lenet.beats import NO_BEATS, BeatSeries
-from ecg_lenet.night import HeartNight
+from ecg_lenet.minutes import HeartNight
 from ecg_lenet.scorers import load_calibration, load_scorer, model_path
 from ecg_lenet.streams import EcgStream, RrStream, Stream
 from eupnea.messages import (

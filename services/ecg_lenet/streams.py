@@ -70,7 +70,7 @@ class RrStream(Stream):
 
 
 @dataclass
-class _Run:
+class _Segment:
     """Unbroken samples, the nth at `origin_s + n / rate_hz`. `chunks` hold those from `first` to `end`."""
 
     origin_s: float
@@ -105,8 +105,8 @@ class EcgStream(Stream):
 
     def __init__(self) -> None:
         super().__init__()
-        self._latest: _Run | None = None
-        self._runs: list[_Run] = []
+        self._latest: _Segment | None = None
+        self._runs: list[_Segment] = []
         self._end_s = 0.0
         self._last_beat_s = -math.inf
 
@@ -115,7 +115,7 @@ class EcgStream(Stream):
             return
         run = self._latest
         if run is None or run.rate_hz != message.rate_hz or abs(message.t_s - run.end_s) > SLACK_S:
-            run = self._latest = _Run(round(message.t_s, 6), message.rate_hz)
+            run = self._latest = _Segment(round(message.t_s, 6), message.rate_hz)
         skipped = max(run.index(self._end_s) - run.end, 0)
         samples = _as_samples(message.samples_uv)[: max(run.index(MAX_NIGHT_S) - run.end, 0)]
         run.end += samples.size

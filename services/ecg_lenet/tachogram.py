@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_lenet.beats import Floats, running_median
+from ecg_lenet.beats import running_median
+from eupnea.arrays import Floats
 
 RATE_HZ = 2
 #: The network judges `JUDGED` minutes at a time, so the first of them sees ten minutes ahead.

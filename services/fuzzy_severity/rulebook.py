@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Struct
 
 from eupnea.errors import InputError
-from eupnea.readers.text import decode_text
+from eupnea.text.decoding import decode_text
 
 PUBLISHED = Path(__file__).with_name("rules.toml")
 

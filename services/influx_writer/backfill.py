@@ -8,13 +8,13 @@ import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
 from eupnea.cli.reading import load_recording, reads_files
-from eupnea.discovery import find_service
+from eupnea.engine.discovery import find_service
 from eupnea.errors import InputError
 from eupnea.messages import NightResult, NightStart
+from eupnea.messages.analysed import AnalysedNight
 from eupnea.readers.options import ReadOptions
-from eupnea.record import NightRecord
 from eupnea.settings import Settings, load_settings
-from eupnea.store import Store, StoredNight
+from eupnea.storage.store import Store, StoredNight
 from influx_writer.service import InfluxWriter
 
 _NAME = "influx-writer"
@@ -76,7 +76,7 @@ def _write(writer: InfluxWriter, night: StoredNight, settings: Settings) -> str:
     return "its journal has expired, so only its summary was written"
 
 
-def _from_summary(night: StoredNight, settings: Settings) -> NightRecord:
+def _from_summary(night: StoredNight, settings: Settings) -> AnalysedNight:
     summary = night.summary()
     if summary is None or summary.start is None:
         raise InputError(f"night {night.night}: it has no journal, and no summary with a date")
@@ -89,4 +89,4 @@ def _from_summary(night: StoredNight, settings: Settings) -> NightRecord:
         plan={},
         simulated=summary.simulated,
     )
-    return NightRecord(start, [NightResult(producer=_SUMMARISER, summary=summary)])
+    return AnalysedNight(start, [NightResult(producer=_SUMMARISER, summary=summary)])

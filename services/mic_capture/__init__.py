@@ -1,1 +1,3 @@
 """Microphone capture: timestamped audio frames, level and health."""
+
+import eupnea  # noqa: F401 (it serves the names that have moved)

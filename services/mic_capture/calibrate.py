@@ -8,11 +8,11 @@ import typer
 
 from eupnea.cli.common import ConfigFlag
 from eupnea.clock import Clock
-from eupnea.discovery import find_service
+from eupnea.engine.discovery import find_service
 from eupnea.errors import InputError
 from eupnea.messages import AUDIO_RATE_HZ
 from eupnea.settings import load_settings
-from eupnea.settings_file import set_value
+from eupnea.settings.file import set_value
 from mic_capture.frames import Samples, capture, level_db
 from mic_capture.microphone import open_microphone
 from mic_capture.service import CALIBRATION_DB, MicCapture

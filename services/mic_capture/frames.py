@@ -47,13 +47,13 @@ def capture(microphone: Microphone, clock: Clock) -> Iterator[Frame]:
         if barren_starts == _MAX_BARREN_STARTS:
             raise UnavailableError("the microphone keeps overflowing; give the machine less other work")
         barren_starts += 1
-        run = _Run(microphone, clock, end_s)
+        run = _UnbrokenSound(microphone, clock, end_s)
         for frame in flushing(run.frames(), run.rest):
             end_s, barren_starts = frame.end_s, 0
             yield frame
 
 
-class _Run:
+class _UnbrokenSound:
     """Unbroken sound, from a start of the stream until some is lost."""
 
     def __init__(self, microphone: Microphone, clock: Clock, earliest_s: float) -> None:

@@ -1,1 +1,3 @@
-"""One answer for the night, and its report."""
+"""One answer for the night."""
+
+import eupnea  # noqa: F401 (it serves the names that have moved)

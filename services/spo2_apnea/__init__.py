@@ -1,1 +1,3 @@
 """Oximetry: artefact removal, desaturations and an apnea probability a minute."""
+
+import eupnea  # noqa: F401 (it serves the names that have moved)

@@ -7,7 +7,7 @@ apneas as larger jumps than that, so a fall is judged here by how long it lasts 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from spo2_apnea.grid import Signal
+from eupnea.arrays import Floats
 
 #: Severe patients do reach the forties. Below lie the codes for "no reading".
 LOWEST_READING_PCT = 40.0
@@ -22,7 +22,7 @@ SPIKE_PCT = 6.0
 LONE_READING_PCT = 80.0
 
 
-def clean_spo2(raw_pct: Signal) -> Signal:
+def clean_spo2(raw_pct: Floats) -> Floats:
     """One value a second, to a tenth of a point, with NaN for impossible readings and brief plunges.
 
     A plunge lasts under 10 s and goes over 6 points below the level that did last. The allowance grows by
@@ -38,20 +38,20 @@ def clean_spo2(raw_pct: Signal) -> Signal:
     return np.where(plunge | (lone & (spo2 < LONE_READING_PCT)), np.nan, spo2)
 
 
-def clean_pulse(raw_bpm: Signal, spo2_pct: Signal) -> Signal:
+def clean_pulse(raw_bpm: Floats, spo2_pct: Floats) -> Floats:
     """The pulse where it is possible and the saturation beside it was believed."""
     low, high = PULSE_RANGE_BPM
     return np.where((raw_bpm >= low) & (raw_bpm <= high) & ~np.isnan(spo2_pct), raw_bpm, np.nan).round(1)
 
 
-def lasting_level(values: Signal) -> Signal:
+def lasting_level(values: Floats) -> Floats:
     """The signal with every dip shorter than 10 s filled in; NaN where 10 unbroken seconds are lacking."""
     highest = running(np.maximum, np.pad(values, LASTING_S - 1, constant_values=np.nan), LASTING_S)
     return running(np.fmin, highest, LASTING_S)
 
 
-def running(pick: np.ufunc, values: Signal, width: int) -> Signal:
+def running(pick: np.ufunc, values: Floats, width: int) -> Floats:
     """The maximum or minimum of each `width` neighbours."""
     # Reducing across shifted copies is several times faster than reducing each short window.
-    result: Signal = pick.reduce(sliding_window_view(values, len(values) - width + 1), axis=0)
+    result: Floats = pick.reduce(sliding_window_view(values, len(values) - width + 1), axis=0)
     return result

@@ -2,10 +2,9 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
+from eupnea.arrays import Floats, true_runs
 from eupnea.messages import Desaturation
-from spo2_apnea.grid import Signal
 
 BASELINE_S = 120
 #: Fewer readings than this make no baseline, so nothing is counted just after a gap.
@@ -20,7 +19,7 @@ SLOPE_S = 30
 _BLUR = 1e-3
 
 
-def baselines(spo2_pct: Signal) -> tuple[Signal, Signal]:
+def baselines(spo2_pct: Floats) -> tuple[Floats, Floats]:
     """For each second, the 90th percentile and the median of the readings in the two minutes before it."""
     padded = np.concatenate([np.full(BASELINE_S, np.nan), spo2_pct[:-1]])
     # NumPy sorts single precision faster, and puts NaN last.
@@ -28,21 +27,15 @@ def baselines(spo2_pct: Signal) -> tuple[Signal, Signal]:
     read = np.concatenate([[0], np.cumsum(~np.isnan(padded))])
     counts = read[BASELINE_S:] - read[:-BASELINE_S]
 
-    def percentile(share: float) -> Signal:
+    def percentile(share: float) -> Floats:
         level = ranked[np.arange(len(ranked)), (share * counts).astype(int)].astype(float)
         return np.where(counts >= BASELINE_NEEDS_S, np.round(level, 1), np.nan)
 
     return percentile(0.9), percentile(0.5)
 
 
-def runs(mask: NDArray[np.bool_], shortest: int = 1) -> list[tuple[int, int]]:
-    """The start and end (exclusive) of each stretch of True that is at least `shortest` long."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-    return [(start, end) for start, end in edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()]
-
-
 def find_desaturations(
-    spo2_pct: Signal, baseline_pct: Signal, first_s: int = 0, ending_in: range | None = None
+    spo2_pct: Floats, baseline_pct: Floats, first_s: int = 0, ending_in: range | None = None
 ) -> list[Desaturation]:
     """The falls in a cleaned signal that starts at `first_s`, or those whose deep part ends in given seconds.
 
@@ -52,7 +45,7 @@ def find_desaturations(
     deep = baseline_pct - spo2_pct >= DEPTH_PCT - _BLUR
     shallow_pct = np.where(deep, np.nan, spo2_pct)
     found = []
-    for deep_from, deep_to in runs(deep, SHORTEST_S):
+    for deep_from, deep_to in true_runs(deep, SHORTEST_S):
         if ending_in is not None and first_s + deep_to - 1 not in ending_in:
             continue
         deep_from = max(deep_from, deep_to - LONGEST_S)
@@ -74,7 +67,7 @@ def find_desaturations(
     return found
 
 
-def _slope_s(outward_pct: Signal, baseline_pct: float) -> int:
+def _slope_s(outward_pct: Floats, baseline_pct: float) -> int:
     """Seconds from the deep part to recovery, or to the highest reading before a gap or another fall."""
     peak_at, peak = 0, 0.0
     for second, value in enumerate(outward_pct.tolist()):

@@ -7,7 +7,7 @@ its desaturation counts use the baseline of Eupnea's own rule.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from spo2_apnea.grid import Signal
+from eupnea.arrays import Floats
 from spo2_apnea.inputs import filled_minutes
 from spo2_apnea.trace import Trace
 
@@ -24,7 +24,7 @@ NAMES = (
 )
 
 
-def minute_features(trace: Trace, starts: list[int]) -> Signal:
+def minute_features(trace: Trace, starts: list[int]) -> Floats:
     """A row for each minute, in the order of `NAMES`."""
     spo2 = filled_minutes(trace, starts)
     mean = spo2.mean(axis=1)
@@ -52,7 +52,7 @@ def minute_features(trace: Trace, starts: list[int]) -> Signal:
     return np.column_stack(columns)
 
 
-def _count_falls(fall_pct: Signal, depth_pct: float, duration_s: int) -> Signal:
+def _count_falls(fall_pct: Floats, depth_pct: float, duration_s: int) -> Floats:
     held = sliding_window_view(fall_pct >= depth_pct, duration_s, axis=1).all(axis=2)
-    counts: Signal = (np.diff(held.astype(int), axis=1, prepend=0) == 1).sum(axis=1).astype(float)
+    counts: Floats = (np.diff(held.astype(int), axis=1, prepend=0) == 1).sum(axis=1).astype(float)
     return counts

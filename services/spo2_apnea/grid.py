@@ -1,11 +1,9 @@
 """Readings of any period, in blocks of any size, onto one value a second."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.messages import MAX_NIGHT_S, Spo2
-
-Signal = NDArray[np.float64]
 
 
 class SecondGrid:
@@ -37,7 +35,7 @@ class SecondGrid:
         self._rows = np.hstack([self._rows, gap, np.repeat(readings, np.diff(edges), axis=1)])
         self.end_s = int(edges[-1])
 
-    def between(self, from_s: int, to_s: int) -> Signal:
+    def between(self, from_s: int, to_s: int) -> Floats:
         """A copy of those seconds, which may reach before the night and past its end."""
         rows = np.full((3, to_s - from_s), np.nan)
         low, high = max(from_s, self._first_s), min(to_s, self.end_s)

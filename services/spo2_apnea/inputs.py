@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from spo2_apnea.artefacts import running
-from spo2_apnea.grid import Signal
 from spo2_apnea.trace import Trace
 
 #: The context network sees this much before and after the minute that it scores.
@@ -40,9 +40,9 @@ def context_windows(trace: Trace, starts: list[int]) -> NDArray[np.float32]:
     return np.stack([channels[start - BEFORE_S : start + 60 + AFTER_S] for start in starts])
 
 
-def filled_minutes(trace: Trace, starts: list[int]) -> Signal:
+def filled_minutes(trace: Trace, starts: list[int]) -> Floats:
     """A row of 60 saturations for each minute, with straight lines across its gaps."""
-    rows: Signal = trace.detailed_pct[np.add.outer(starts, np.arange(60))]
+    rows: Floats = trace.detailed_pct[np.add.outer(starts, np.arange(60))]
     for index in np.flatnonzero(np.isnan(rows).any(axis=1)):
         read = np.flatnonzero(~np.isnan(rows[index]))
         rows[index] = np.interp(np.arange(60), read, rows[index, read])

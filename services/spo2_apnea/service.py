@@ -7,10 +7,11 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from eupnea.arrays import Floats
 from eupnea.messages import Desaturation, Message, Notice, OximetryMinute, OximetryTotals, Spo2
 from eupnea.service import Analysis, Options
 from spo2_apnea.artefacts import lasting_level
-from spo2_apnea.grid import SecondGrid, Signal
+from spo2_apnea.grid import SecondGrid
 from spo2_apnea.scorers import DEFAULT, load_scorer
 from spo2_apnea.tally import Tally, number
 from spo2_apnea.trace import HISTORY_S, LONGEST_PERIOD_S, LOOKAHEAD_S, Trace
@@ -104,7 +105,7 @@ class Spo2Apnea(Analysis):
             )
 
 
-def _listed(values: Signal) -> list[float | None]:
+def _listed(values: Floats) -> list[float | None]:
     listed = [value if value == value else None for value in values.tolist()]
     return listed if any(listed) else []
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from eupnea.arrays import Floats
 from eupnea.messages import Desaturation, Oximetry
 from spo2_apnea.artefacts import lasting_level
 from spo2_apnea.desaturations import find_desaturations
-from spo2_apnea.grid import Signal
 from spo2_apnea.trace import Trace
 
 
@@ -18,7 +18,7 @@ class Mean:
     count: int = 0
     tenths: int = 0
 
-    def add(self, values: Signal) -> None:
+    def add(self, values: Floats) -> None:
         read = values[~np.isnan(values)]
         self.count += read.size
         self.tenths += int(np.rint(read * 10).sum())

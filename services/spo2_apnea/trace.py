@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eupnea.arrays import Floats
 from spo2_apnea.artefacts import clean_pulse, clean_spo2
 from spo2_apnea.desaturations import baselines
-from spo2_apnea.grid import SecondGrid, Signal
+from spo2_apnea.grid import SecondGrid
 
 #: The signal before and after a minute that everything measured in it depends on.
 HISTORY_S = 480
@@ -23,11 +24,11 @@ class Trace:
     """
 
     first_s: int
-    spo2_pct: Signal
-    pulse_bpm: Signal
-    detailed_pct: Signal
-    baseline_pct: Signal
-    median_pct: Signal
+    spo2_pct: Floats
+    pulse_bpm: Floats
+    detailed_pct: Floats
+    baseline_pct: Floats
+    median_pct: Floats
 
     @classmethod
     def around(cls, grid: SecondGrid, seconds: range) -> "Trace":

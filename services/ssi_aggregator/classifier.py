@@ -11,9 +11,9 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.model import load_model
-from ssi_aggregator.variability import Floats
 
 Method = Literal["svm", "xgboost", "tabtransformer"]
 #: From standardised rows of features to a score for each class.

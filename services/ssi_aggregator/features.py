@@ -18,7 +18,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssi_aggregator.variability import Floats, fluctuation_exponent, sample_entropy, spectrum, triangle
+from eupnea.arrays import Floats
+from ssi_aggregator.variability import fluctuation_exponent, sample_entropy, spectrum, triangle
 
 CLUSTER_GAP_S = 60.0
 #: Fewer successive differences, or slopes, than this say nothing of a night.

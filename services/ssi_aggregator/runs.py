@@ -18,7 +18,7 @@ _SNORING_SNORES = 2
 
 
 @dataclass
-class _Run:
+class _SnoreRun:
     start_s: float
     end_s: float
     snores: int = 1
@@ -28,7 +28,7 @@ class Runs:
     """Takes a night's snores in order, and returns each episode and pause once nothing can change it."""
 
     def __init__(self) -> None:
-        self._run: _Run | None = None
+        self._run: _SnoreRun | None = None
         self._inside_snoring = False
         self._unconfirmed: list[SnorePause] = []
         #: The start of each episode, known from its third snore on.
@@ -55,7 +55,7 @@ class Runs:
         else:
             self._unconfirmed, self._inside_snoring = [], False
         found += self.advance(snore.t_s)
-        self._run = _Run(snore.t_s, end_s)
+        self._run = _SnoreRun(snore.t_s, end_s)
         return found
 
     def advance(self, now_s: float) -> list[SnoreEpisode]:
@@ -75,5 +75,5 @@ class Runs:
         return run.start_s if run and run.snores < EPISODE_SNORES and self._may_grow(run, now_s) else now_s
 
     @staticmethod
-    def _may_grow(run: _Run, now_s: float) -> bool:
+    def _may_grow(run: _SnoreRun, now_s: float) -> bool:
         return round(now_s - run.end_s, 3) <= RUN_GAP_S

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from eupnea.arrays import Floats
 
 _TEMPLATE = 2
 _FEWEST_FOR_ENTROPY = 20

@@ -3,7 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from eupnea import _moved
+
 __all__ = ["InputError", "ReadOptions", "Summary", "analyze"]
+
+_moved.install()
 
 _HOMES = {"InputError": "errors", "ReadOptions": "readers", "Summary": "messages", "analyze": "api"}
 

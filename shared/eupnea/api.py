@@ -1,8 +1,8 @@
 """Eupnea from Python."""
 
+from eupnea.engine.pipeline import analyze_recording
 from eupnea.messages import Summary
-from eupnea.pipeline import analyze_recording
-from eupnea.readers.night import Paths, open_night
+from eupnea.readers.combine import Paths, open_night
 from eupnea.readers.options import ReadOptions
 from eupnea.settings import Settings
 

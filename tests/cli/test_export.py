@@ -13,7 +13,7 @@ from eupnea.cli.export import export
 from eupnea.errors import InputError
 from eupnea.messages import Notice
 from eupnea.settings import load_settings
-from eupnea.store import Store
+from eupnea.storage.store import Store
 from fuzzy_severity.rulebook import PUBLISHED
 from tests.support.report_nights import recording
 

@@ -8,7 +8,7 @@ import pytest
 from eupnea.cli.nights import nights
 from eupnea.errors import InputError
 from eupnea.settings import load_settings
-from eupnea.store import Store
+from eupnea.storage.store import Store
 from tests.support import browser
 from tests.support.report_nights import record, with_summary
 

@@ -5,7 +5,7 @@ import json
 import msgspec
 
 from eupnea.settings import load_settings
-from eupnea.store import Store
+from eupnea.storage.store import Store
 from tests.support.nights import held_night
 from tests.support.servers import eupnea
 

@@ -8,8 +8,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from eupnea.cli.init import init
-from eupnea.discovery import SERVICES as GROUP
-from eupnea.discovery import entries
+from eupnea.engine.discovery import SERVICES as GROUP
+from eupnea.engine.discovery import entries
 from eupnea.setup.machine import SENSORS
 from tests.support import needs
 from tests.support.stack import COMPOSE, ROOT, SERVICES

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soxr
 
-from ecg_lenet.evaluate import beat_counts, match_beats
+from ecg_lenet.learning.evaluate import beat_counts, match_beats
 from ecg_lenet.learning.scoring import beats_of
 from eupnea.messages import Beats, Notice
 from tests.support import heart

@@ -5,15 +5,15 @@ import shutil
 import numpy as np
 import pytest
 
-from ecg_lenet.evaluate import evaluate
 from ecg_lenet.learning.augment import spoil
 from ecg_lenet.learning.baselines import baseline_predictions
+from ecg_lenet.learning.evaluate import evaluate
 from ecg_lenet.learning.lenet import build_lenet
-from ecg_lenet.learning.nights import apnea_ecg_nights
 from ecg_lenet.learning.scoring import analyse, pooled, probabilities
+from ecg_lenet.learning.train import Form, train
 from ecg_lenet.scorers import BUILT_IN
-from ecg_lenet.train import Form, train
 from eupnea.errors import InputError
+from eupnea.learning.beat_data import apnea_ecg_nights
 from eupnea.messages import Notice, RrIntervals
 from tests.support import heart, needs
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import soxr
 
+from eupnea.engine.pipeline import analyze_recording
 from eupnea.messages import Beats
-from eupnea.pipeline import analyze_recording
 from eupnea.readers import open_night
 from eupnea.settings import load_settings
 from tests.support.hardware.bench import BenchPorts

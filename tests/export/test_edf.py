@@ -5,10 +5,10 @@ import edfio
 import numpy as np
 import pytest
 
+from eupnea.engine.pipeline import analyze_recording
 from eupnea.export.edf import edf_file
 from eupnea.messages import Desaturation, Ecg, SnorePause
-from eupnea.pipeline import analyze_recording
-from eupnea.record import NightRecord
+from eupnea.messages.analysed import AnalysedNight
 from eupnea.settings import Settings
 from eupnea.simulation import simulate_night
 from tests.support.report_nights import record, recording
@@ -35,7 +35,7 @@ def test_edfio_reads_back_the_signals_events_and_gaps():
 def test_an_ecg_keeps_its_samples_and_its_gap():
     blocks = list(simulate_night(0.05, sensors=["ecg"]).messages())
     night = record(0.05, ("oximetry",))
-    edf = edfio.read_edf(edf_file(NightRecord(night.start, [*night, blocks[0], blocks[2]])))
+    edf = edfio.read_edf(edf_file(AnalysedNight(night.start, [*night, blocks[0], blocks[2]])))
     assert edf.get_signal("ECG").data[30_000:] == pytest.approx(blocks[2].samples_uv, abs=0.1)
     assert (60, 60, "No signal: ECG") in edf.annotations
 
@@ -44,7 +44,7 @@ def test_an_ecg_at_a_fractional_rate_keeps_its_times():
     samples_uv = [1000 * (i == 12_850) for i in range(20_000)]
     night = record(0.05, ("oximetry",))
     edf = edfio.read_edf(
-        edf_file(NightRecord(night.start, [*night, Ecg(rate_hz=128.5, samples_uv=samples_uv)]))
+        edf_file(AnalysedNight(night.start, [*night, Ecg(rate_hz=128.5, samples_uv=samples_uv)]))
     )
     ecg = edf.get_signal("ECG")
     assert ecg.data.argmax() / ecg.sampling_frequency == pytest.approx(100, abs=0.01)

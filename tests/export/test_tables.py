@@ -4,7 +4,7 @@ import io
 import pytest
 
 from eupnea.export.tables import night_tables, write_csv
-from eupnea.export.wording import span
+from eupnea.text.wording import span
 from tests.support.report_nights import record
 
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eupnea.engine.pipeline import analyze_recording
 from eupnea.errors import InputError
 from eupnea.messages import NightStart, OximetryMinute, SnoringMinute, Spo2
-from eupnea.pipeline import analyze_recording
 from eupnea.service import run_alone
 from eupnea.settings import Settings
 from eupnea.simulation import simulate_night

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import pytest
 
-from eupnea.blocks import in_blocks
 from eupnea.clock import Clock
-from eupnea.journal import Journal
+from eupnea.engine.pipeline import analyze_recording
+from eupnea.engine.plan import REPLAY
+from eupnea.live.blocks import in_blocks
 from eupnea.live.replay import replay_recording
 from eupnea.messages import NightResult, OximetryMinute, Spo2
-from eupnea.pipeline import analyze_recording
-from eupnea.plan import REPLAY
 from eupnea.simulation import simulate_night
-from eupnea.store import Store
+from eupnea.storage.journal import Journal
+from eupnea.storage.store import Store
 from tests.support.servers import wait_for
 from tests.support.stack import ANALYSES, ROOT, Stack
 

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 import soxr
 
-from eupnea.pipeline import analyze_recording
+from eupnea.engine.pipeline import analyze_recording
 from eupnea.readers import open_night
 from eupnea.sensing.ports import Ports
 from eupnea.settings import load_settings

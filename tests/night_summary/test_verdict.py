@@ -6,10 +6,10 @@ import pytest
 from eupnea.errors import InputError
 from eupnea.learning.datasets import labelled_nights, minute_labels
 from night_summary.calibration import load_calibration
-from night_summary.evaluate import evaluate
+from night_summary.learning.evaluate import evaluate
 from night_summary.learning.scored import scored_nights
-from night_summary.train import train
-from spo2_apnea.learning.nights import load_nights
+from night_summary.learning.train import train
+from spo2_apnea.learning.oximetry_data import load_nights
 from tests.support.oxygen import dipping, screened
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from eupnea import ppg
-from eupnea.pipeline import analyze_recording
+from eupnea.engine.pipeline import analyze_recording
 from eupnea.settings import load_settings
 from eupnea.simulation import simulate_night, simulate_sleeper
 from tests.support.hardware.bench import BenchPorts

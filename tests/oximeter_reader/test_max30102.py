@@ -5,7 +5,7 @@ import pytest
 from eupnea import ppg
 from eupnea.errors import InputError
 from eupnea.messages import Notice, Spo2
-from oximeter_reader.evaluate import evaluate, measure_clips
+from oximeter_reader.learning.evaluate import evaluate, measure_clips
 from oximeter_reader.max30102 import Max30102
 from oximeter_reader.service import OximeterOptions, OximeterReader
 from tests.support.hardware.bench import BenchPorts, VirtualClock, build, fault, gaps, only, run, states

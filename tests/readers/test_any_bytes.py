@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from eupnea.errors import InputError
 from eupnea.readers import open_night
 from eupnea.readers.options import MAX_FILES, MAX_TEXT_BYTES, MAX_UNPACKED_BYTES
-from eupnea.readers.text import decode_text
+from eupnea.text.decoding import decode_text
 from tests.support import files
 from tests.support.files import Read, ecg_mv, night, write
 

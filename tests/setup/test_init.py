@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from eupnea.cli.init import init
-from eupnea.discovery import enabled_services, find_service, service_names
+from eupnea.engine.discovery import enabled_services, find_service, service_names
 from eupnea.errors import InputError
 from eupnea.settings import load_settings
 from eupnea.setup.accounts import missing_secrets

@@ -4,11 +4,11 @@ import soundfile
 
 from eupnea.errors import InputError
 from eupnea.messages import AUDIO_RATE_HZ
-from spectrogram_cnn.evaluate import evaluate
+from spectrogram_cnn.learning.clips import own_clips, public_clips
+from spectrogram_cnn.learning.evaluate import evaluate
+from spectrogram_cnn.learning.train import train
+from spectrogram_cnn.learning.trials import average_precision, count_pairs
 from spectrogram_cnn.mel import mel_filters
-from spectrogram_cnn.train import train
-from spectrogram_cnn.training.clips import own_clips, public_clips
-from spectrogram_cnn.training.trials import average_precision, count_pairs
 from tests.support import needs
 from tests.support.sound import bedroom, play, snore_times
 
@@ -90,7 +90,7 @@ def test_the_mel_bands_are_the_ones_that_yamnet_was_trained_on():
 
 def test_the_published_network_has_the_published_size():
     needs.module("tensorflow")
-    from spectrogram_cnn.training.published import build_network
+    from spectrogram_cnn.learning.published import build_network
 
     network = build_network()
     assert (network.input_shape, network.output_shape) == ((None, 128, 151, 1), (None, 12))
@@ -99,7 +99,7 @@ def test_the_published_network_has_the_published_size():
 
 def test_thinning_drops_the_channels_that_repeat_others(tmp_path):
     needs.module("tensorflow")
-    from spectrogram_cnn.training.yamnet import Layer, Network, read_yamnet, thin
+    from spectrogram_cnn.learning.yamnet import Layer, Network, read_yamnet, thin
 
     rng = np.random.default_rng(0)
 

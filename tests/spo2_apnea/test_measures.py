@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eupnea.messages import Desaturation, Notice, OximetryMinute, OximetryTotals
-from spo2_apnea.learning.nights import load_nights
+from spo2_apnea.learning.oximetry_data import load_nights
 from tests.support.oxygen import analyse, blocks, dipping, figures_of, of, screened
 
 

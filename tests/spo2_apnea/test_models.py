@@ -11,7 +11,7 @@ from eupnea.errors import InputError
 from eupnea.learning.metrics import score
 from eupnea.messages import OximetryMinute
 from spo2_apnea.features import NAMES, minute_features
-from spo2_apnea.learning.nights import Night, load_nights
+from spo2_apnea.learning.oximetry_data import LabelledOximetry, load_nights
 from spo2_apnea.learning.selection import drop_redundant, select_features
 from spo2_apnea.scorers import CLASSIFIERS, FILES, WEIGHTS, load_scorer
 from tests.support import needs
@@ -93,7 +93,7 @@ def test_the_default_imports_nothing_heavy():
 
 def test_features_of_a_known_minute():
     readings = [96.0] * 120 + [96] * 24 + [84] * 12 + [96] * 24
-    night = Night("one dip", np.array(readings), np.zeros(3))
+    night = LabelledOximetry("one dip", np.array(readings), np.zeros(3))
     found = dict(zip(NAMES, minute_features(night.trace, night.judged()[1])[2], strict=True))
     assert len(found) == 35
     expected = {"minimum": 84, "mean": 93.6, "mean_crossings": 2, "slope": 0, "delta_index": 6}

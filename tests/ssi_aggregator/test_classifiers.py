@@ -12,12 +12,12 @@ from eupnea.messages import Notice, Screening, Summary
 from eupnea.service import run_alone
 from eupnea.simulation import simulate_sleeper
 from ssi_aggregator.classifier import Card, load_classifier
-from ssi_aggregator.evaluate import psg_audio_nights
+from ssi_aggregator.learning.evaluate import psg_audio_nights
 from ssi_aggregator.learning.methods import Effort, fit, split_by_person
 from ssi_aggregator.learning.table import read_nights
+from ssi_aggregator.learning.train import train
 from ssi_aggregator.learning.validation import Nights, fit_scaling, validate
 from ssi_aggregator.service import SsiAggregator, SsiOptions
-from ssi_aggregator.train import train
 from tests.support import needs
 from tests.support.report_nights import sound_minutes
 

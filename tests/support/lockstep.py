@@ -7,7 +7,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from eupnea.clock import Clock
-from eupnea.discovery import enabled_services
+from eupnea.engine.discovery import enabled_services
 from eupnea.live.worker import Worker
 from eupnea.messages import Spo2
 from eupnea.service import Sensor

@@ -7,9 +7,9 @@ from itertools import chain
 
 import msgspec
 
+from eupnea.engine.pipeline import analyze_recording
 from eupnea.messages import NightResult, SnoreEvent, SoundMinute
-from eupnea.pipeline import analyze_recording
-from eupnea.record import NightRecord
+from eupnea.messages.analysed import AnalysedNight
 from eupnea.settings import Settings
 from eupnea.simulation import simulate_night, simulate_sleeper
 
@@ -51,4 +51,4 @@ def record(hours=2.0, sensors=("oximetry", "heart", "sound")):
 def with_summary(night, **changes):
     summary = msgspec.structs.replace(night.summary, **changes)
     others = [message for message in night if not isinstance(message, NightResult)]
-    return NightRecord(night.start, [*others, NightResult(summary=summary)])
+    return AnalysedNight(night.start, [*others, NightResult(summary=summary)])

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_lenet.beats import Floats
-from ecg_lenet.learning.nights import Night
 from ecg_lenet.tachogram import RATE_HZ, WINDOW_MINUTES, WINDOW_SAMPLES, network_input, tachogram
+from eupnea.arrays import Floats
+from eupnea.learning.beat_data import LabelledBeats
 
 #: The network answers every 12 s, so that a window may start anywhere and be stretched, and keep its labels.
 STEPS_PER_MINUTE = 5
@@ -36,7 +36,7 @@ def spoil(times_s: Floats, rr_s: Floats, rng: np.random.Generator) -> tuple[Floa
     return times_s[keep][order], rr_s[keep][order]
 
 
-def batches(nights: Sequence[Night], rng: np.random.Generator) -> Iterator[Batch]:
+def batches(nights: Sequence[LabelledBeats], rng: np.random.Generator) -> Iterator[Batch]:
     """Endless inputs, labels, and weights that are 1 in the middle of each labelled minute with signal."""
     versions = []
     for night in nights:

@@ -9,10 +9,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ecg_lenet.beats import BeatSeries, Floats
+from ecg_lenet.beats import BeatSeries
 from ecg_lenet.learning.lenet import describe_minutes
-from ecg_lenet.learning.nights import Night
 from ecg_lenet.published import RATE_HZ, SAMPLES
+from eupnea.arrays import Floats
+from eupnea.learning.beat_data import LabelledBeats
 
 #: Very low, low and high frequencies.
 BANDS_HZ = ((0.003, 0.04), (0.04, 0.15), (0.15, 0.4))
@@ -29,7 +30,7 @@ def features(window: BeatSeries) -> list[float]:
 
 
 def baseline_predictions(
-    training: Sequence[Night], test: Sequence[Night]
+    training: Sequence[LabelledBeats], test: Sequence[LabelledBeats]
 ) -> Iterator[tuple[str, dict[str, Floats]]]:
     """Each baseline's name and its score for each test minute, with 0.5 as the threshold."""
     from scipy.special import expit

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ecg_lenet.beats import BeatSeries
-from ecg_lenet.learning.nights import Night
 from ecg_lenet.learning.scoring import beats_of
 from ecg_lenet.published import SAMPLES, lenet_input, published_window
 from eupnea.errors import InputError
+from eupnea.learning.beat_data import LabelledBeats
 
 EPOCHS = 100
 
@@ -46,7 +46,9 @@ def build_lenet(channels: int) -> Any:
     )
 
 
-def describe_minutes(night: Night, describe: Callable[[BeatSeries], Any]) -> tuple[list[int], list[Any]]:
+def describe_minutes(
+    night: LabelledBeats, describe: Callable[[BeatSeries], Any]
+) -> tuple[list[int], list[Any]]:
     """The labelled minutes that the publication keeps, and `describe` of the window around each."""
     beats = beats_of(night.signal())
     windows = {int(m): published_window(beats, int(m)) for m in np.flatnonzero(np.isfinite(night.labels))}
@@ -54,7 +56,7 @@ def describe_minutes(night: Night, describe: Callable[[BeatSeries], Any]) -> tup
     return list(kept), list(kept.values())
 
 
-def fit_lenet(nights: Sequence[Night], channels: int, epochs: int) -> Any:
+def fit_lenet(nights: Sequence[LabelledBeats], channels: int, epochs: int) -> Any:
     import keras
 
     inputs, labels = [], []

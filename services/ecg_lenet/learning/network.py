@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ecg_lenet.learning.augment import STEPS_PER_MINUTE, batches
-from ecg_lenet.learning.nights import Night
 from ecg_lenet.tachogram import BEFORE, CHANNELS, JUDGED, WINDOW_SAMPLES
+from eupnea.learning.beat_data import LabelledBeats
 
 STEPS = 3000
 WIDTH = 32
@@ -35,7 +35,7 @@ def build_network() -> Any:
     return keras.Model(window, layers.Dense(1)(layers.Dropout(0.1)(x)))
 
 
-def fit_network(nights: Sequence[Night], steps: int, seed: int) -> Any:
+def fit_network(nights: Sequence[LabelledBeats], steps: int, seed: int) -> Any:
     import keras
 
     keras.utils.set_random_seed(seed)

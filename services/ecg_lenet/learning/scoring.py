@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ecg_lenet.beats import BeatSeries, Floats
-from ecg_lenet.learning.nights import Night
+from ecg_lenet.beats import BeatSeries
 from ecg_lenet.service import EcgLenet, EcgLenetOptions
+from eupnea.arrays import Floats
+from eupnea.learning.beat_data import LabelledBeats
 from eupnea.learning.metrics import Scores, score
 from eupnea.messages import Beats, Ecg, HeartMinute, Message, RrIntervals
 from eupnea.service import run_alone
@@ -17,12 +18,12 @@ AHI_BOUNDS = (5, 15, 30)
 HEADER = "| | Minutes | Accuracy % | Sensitivity % | Specificity % | AUC |\n|---|---|---|---|---|---|"
 
 
-def analyse(night: Night, model: str | Path) -> list[Message]:
+def analyse(night: LabelledBeats, model: str | Path) -> list[Message]:
     service = EcgLenet(EcgLenetOptions(model=str(model)))
     return run_alone(service, [night.signal()], night.labels.size * 60.0)
 
 
-def probabilities(night: Night, results: Sequence[Message]) -> Floats:
+def probabilities(night: LabelledBeats, results: Sequence[Message]) -> Floats:
     """One for each of the night's labels, NaN where the service gave none."""
     minutes = [result.apnea for result in results if isinstance(result, HeartMinute)]
     return np.array(minutes[: night.labels.size], dtype=float)
@@ -38,7 +39,7 @@ def beats_of(signal: Ecg | RrIntervals) -> BeatSeries:
     )
 
 
-def pooled(nights: Sequence[Night], predicted: dict[str, Floats]) -> Scores:
+def pooled(nights: Sequence[LabelledBeats], predicted: dict[str, Floats]) -> Scores:
     """Scores over all labelled minutes; an unscored one counts as "no apnea"."""
     labels = np.concatenate([night.labels for night in nights])
     values = np.concatenate([predicted[night.name] for night in nights])

@@ -4,13 +4,13 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from eupnea.arrays import Floats
 from spo2_apnea.features import minute_features
-from spo2_apnea.grid import Signal
-from spo2_apnea.learning.nights import Night, labelled_rows
+from spo2_apnea.learning.oximetry_data import LabelledOximetry, labelled_rows
 from spo2_apnea.learning.selection import select_features
 
 
-def fit_classifiers(paths: dict[str, Path], nights: list[Night], labels: list[Signal]) -> None:
+def fit_classifiers(paths: dict[str, Path], nights: list[LabelledOximetry], labels: list[Floats]) -> None:
     """Select features once, then fit each method and save it, selection included, at its path."""
     import skops.io
     from sklearn.compose import ColumnTransformer

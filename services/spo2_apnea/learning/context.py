@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.learning.export import save_tflite
-from spo2_apnea.grid import Signal
 from spo2_apnea.inputs import AFTER_S, BEFORE_S, CONTEXT_SHAPE, context_channels
-from spo2_apnea.learning.nights import Night, on_another_oximeter
+from spo2_apnea.learning.oximetry_data import LabelledOximetry, on_another_oximeter
 from spo2_apnea.trace import HISTORY_S
 
 WIDTH = 24
@@ -26,7 +26,7 @@ View = tuple[NDArray[np.float32], NDArray[np.bool_]]
 
 
 class ContextTrainer:
-    def __init__(self, nights: list[Night]) -> None:
+    def __init__(self, nights: list[LabelledOximetry]) -> None:
         random = np.random.default_rng(0)
         self._views = [
             [
@@ -41,7 +41,7 @@ class ContextTrainer:
             for night in nights
         ]
 
-    def fit(self, labels: list[Signal], path: Path) -> None:
+    def fit(self, labels: list[Floats], path: Path) -> None:
         """Learn from the labels that are not NaN, for a fixed number of steps."""
         import keras
 
@@ -59,7 +59,7 @@ class ContextTrainer:
             members.append(network(window))
         save_tflite(keras.Model(window, keras.layers.Average()(members)), path)
 
-    def _batches(self, labels: list[Signal], seed: int) -> Iterator[tuple[NDArray[np.float32], ...]]:
+    def _batches(self, labels: list[Floats], seed: int) -> Iterator[tuple[NDArray[np.float32], ...]]:
         random = np.random.default_rng(seed)
         known = np.array([np.sum(~np.isnan(night)) * (len(night) >= RUN_MINUTES) for night in labels])
         while True:
@@ -77,7 +77,7 @@ class ContextTrainer:
             yield tuple(np.array(part, dtype=np.float32) for part in zip(*runs, strict=True))
 
 
-def _view(night: Night) -> View:
+def _view(night: LabelledOximetry) -> View:
     return context_channels(night.trace), np.isin(np.arange(len(night.labels)), night.judged()[0])
 
 

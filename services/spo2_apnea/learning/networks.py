@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from eupnea.arrays import Floats
 from eupnea.learning.export import save_tflite
-from spo2_apnea.grid import Signal
 from spo2_apnea.inputs import PUBLISHED_SHAPE, published_windows
-from spo2_apnea.learning.nights import Night, labelled_rows
+from spo2_apnea.learning.oximetry_data import LabelledOximetry, labelled_rows
 
 MOST_EPOCHS = 15
 
 
-def fit_network(method: str, nights: list[Night], labels: list[Signal], path: Path) -> None:
+def fit_network(method: str, nights: list[LabelledOximetry], labels: list[Floats], path: Path) -> None:
     """Adam in batches of 50, stopped early on two ninths of the training minutes, as 70/20/10 has it.
 
     Departure: the publication gives no patience, epoch limit or input scale. They are 2, 15 and fifths of

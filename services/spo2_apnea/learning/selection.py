@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from spo2_apnea.grid import Signal
+from eupnea.arrays import Floats
 
 REDUNDANT_R = 0.95
 PARTICLES = 40
@@ -17,7 +17,7 @@ FEATURE_COST = 0.001
 INNER_FOLDS = 3
 
 
-def select_features(features: Signal, truth: NDArray[np.int_], people: NDArray[np.int_]) -> list[int]:
+def select_features(features: Floats, truth: NDArray[np.int_], people: NDArray[np.int_]) -> list[int]:
     """The columns to keep. Give it training minutes only.
 
     Departure: the publication gives no threshold, swarm size or fitness. Here a subset's cost is the error of
@@ -44,7 +44,7 @@ def select_features(features: Signal, truth: NDArray[np.int_], people: NDArray[n
     return [kept[index] for index in np.flatnonzero(competitive_swarm(cost, len(kept)))]
 
 
-def drop_redundant(features: Signal, truth: NDArray[np.int_]) -> list[int]:
+def drop_redundant(features: Floats, truth: NDArray[np.int_]) -> list[int]:
     """The columns that vary, less any that nearly repeats one more closely tied to the label."""
     varying = np.flatnonzero(np.ptp(features, axis=0) > 0)
     r = np.abs(np.corrcoef(np.column_stack([features[:, varying], truth]), rowvar=False))

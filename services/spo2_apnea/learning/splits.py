@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.learning.datasets import FOLDS, dataset, night_folds
-from spo2_apnea.grid import Signal
 from spo2_apnea.learning.classifiers import fit_classifiers
 from spo2_apnea.learning.context import ContextTrainer
 from spo2_apnea.learning.networks import fit_network
-from spo2_apnea.learning.nights import Night, load_nights
+from spo2_apnea.learning.oximetry_data import LabelledOximetry, load_nights
 from spo2_apnea.scorers import CLASSIFIERS, DEFAULT, FILES, NETWORKS, Scorer, load_scorer
 
 #: Trained on every minute; on all but a fold of people; on all but a random fifth of the minutes.
@@ -61,20 +61,20 @@ class Splits:
     def scorer(self, method: str, split: str) -> Scorer:
         return load_scorer(str(self.path(method, split)) if method in FILES else method)
 
-    def out_of_fold(self, method: str, nights: list[Night] | None = None) -> list[Signal]:
+    def out_of_fold(self, method: str, nights: list[LabelledOximetry] | None = None) -> list[Floats]:
         """Each night, or the given copy of it, scored by the model that never saw the person."""
         scorers = {split: self.scorer(method, split) for split in BY_PERSON}
         pairs = zip(nights or self.nights, self._folds, strict=True)
         return [night.scored_by(scorers[split]) for night, split in pairs]
 
-    def _training_labels(self, split: str) -> list[Signal]:
+    def _training_labels(self, split: str) -> list[Floats]:
         return [
             np.where(fifth if split == BY_MINUTE else fold == split, np.nan, night.labels)
             for night, fold, fifth in zip(self.nights, self._folds, self.random_fifth, strict=True)
         ]
 
 
-def write_out_of_fold(folder: Path, nights: list[Night], probabilities: list[Signal]) -> None:
+def write_out_of_fold(folder: Path, nights: list[LabelledOximetry], probabilities: list[Floats]) -> None:
     """What night-summary is fitted on: each night's minutes, and a table of the nights' ODI."""
     folder.mkdir(parents=True, exist_ok=True)
     for night, minutes in zip(nights, probabilities, strict=True):

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.learning.export import save_tflite
 from ssi_aggregator.classifier import Method, Scorer, svm_scorer
-from ssi_aggregator.variability import Floats
 
 Ints = NDArray[np.intp]
 

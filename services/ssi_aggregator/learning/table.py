@@ -11,7 +11,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.messages import Summary
-from eupnea.readers.text import decode_text
+from eupnea.text.decoding import decode_text
 from ssi_aggregator.features import FEATURES
 from ssi_aggregator.learning.validation import Nights
 

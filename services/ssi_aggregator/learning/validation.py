@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.learning.metrics import score
 from ssi_aggregator.classifier import Method, Scaling, Scorer
 from ssi_aggregator.learning.methods import Effort, Ints, balanced_accuracy, fit, split_by_person
-from ssi_aggregator.variability import Floats
 
 _SHUFFLES = 5
 

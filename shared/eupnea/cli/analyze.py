@@ -8,8 +8,8 @@ import typer
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
 from eupnea.cli.output import deliver
 from eupnea.cli.reading import FilesArgument, load_recording, reads_files
+from eupnea.engine.pipeline import analyze_recording
 from eupnea.errors import InputError
-from eupnea.pipeline import analyze_recording
 from eupnea.readers import ReadOptions
 from eupnea.settings import load_settings
 
@@ -33,7 +33,7 @@ def analyze(
     settings = load_settings(config, bed_override(bed))
     recording = load_recording(files, reading, settings)
     if save:
-        from eupnea.store import Store
+        from eupnea.storage.store import Store
 
         record = Store(settings).save(recording, tags or ())
     else:

@@ -11,13 +11,13 @@ import typer
 
 from eupnea.cli.common import ConfigFlag
 from eupnea.cli.reading import progress, reads_files
-from eupnea.cohort import COLUMNS, Grouping, Row, find_nights, rows_here, rows_on_cluster
-from eupnea.discovery import enabled_services
+from eupnea.engine.discovery import enabled_services
 from eupnea.errors import InputError
 from eupnea.export.tables import write_csv
 from eupnea.files import write_whole
 from eupnea.readers import ReadOptions
 from eupnea.settings import load_settings
+from eupnea.study.cohort import COLUMNS, Grouping, Row, find_nights, rows_here, rows_on_cluster
 
 
 @reads_files

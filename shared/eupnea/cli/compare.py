@@ -12,17 +12,17 @@ from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
 from eupnea.cli.output import print_json
 from eupnea.cli.reading import reads_files
 from eupnea.cli.subject import SubjectArgument, load_subject
-from eupnea.comparison import Comparison, compare_summaries
-from eupnea.discovery import enabled_services, service_names
+from eupnea.engine.discovery import enabled_services, service_names
+from eupnea.engine.pipeline import analyze_recording
+from eupnea.engine.plan import REPLAY, make_plan
 from eupnea.errors import InputError
-from eupnea.export.wording import clock
 from eupnea.messages import Summary
-from eupnea.pipeline import analyze_recording
-from eupnea.plan import REPLAY, make_plan
+from eupnea.messages.recording import Recording
 from eupnea.readers import ReadOptions
-from eupnea.recording import Recording
 from eupnea.settings import Settings, load_settings
-from eupnea.settings_file import merge, nested
+from eupnea.settings.file import merge, nested
+from eupnea.study.comparison import Comparison, compare_summaries
+from eupnea.text.wording import clock
 
 _LISTED = 25
 _CHANGE = "SERVICE.KEY=VALUE"

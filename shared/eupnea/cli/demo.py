@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from eupnea.cli.output import deliver
-from eupnea.pipeline import analyze_recording
+from eupnea.engine.pipeline import analyze_recording
 from eupnea.settings import Settings
 from eupnea.simulation import SENSORS, simulate_night
 

@@ -10,17 +10,17 @@ import msgspec
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
-from eupnea.discovery import load_entry
+from eupnea.engine.discovery import load_entry
 from eupnea.errors import InputError
 from eupnea.export.anonymize import anonymized
 from eupnea.export.encryption import Cipher, to_recipients, with_passphrase
 from eupnea.export.files import csv_files, write_files
 from eupnea.export.tables import night_tables
-from eupnea.export.wording import printable
 from eupnea.messages import NightResult, NightStart
-from eupnea.record import NightRecord
+from eupnea.messages.analysed import AnalysedNight
 from eupnea.settings import load_settings
-from eupnea.store import Store, StoredNight
+from eupnea.storage.store import Store, StoredNight
+from eupnea.text.wording import printable
 
 Format = Literal["csv", "json", "edf", "html"]
 
@@ -81,16 +81,16 @@ def export(
     print(f"Wrote {printable(str(path.resolve()))}")
 
 
-def _record(stored: StoredNight, form: Format) -> NightRecord:
+def _record(stored: StoredNight, form: Format) -> AnalysedNight:
     summary = stored.summary()
     if stored.journal_path.exists() or form not in ("csv", "json") or summary is None:
         return stored.record(with_ecg=form == "edf")
     print(f"Night {stored.night}: its journal has expired, so only its summary is exported.", file=sys.stderr)
     start = NightStart(start_utc_s=0, start=summary.start, planned_s=0, plan={})
-    return NightRecord(start, [NightResult(summary=summary)])
+    return AnalysedNight(start, [NightResult(summary=summary)])
 
 
-def _single_file(record: NightRecord, form: Format, tags: list[str]) -> bytes:
+def _single_file(record: AnalysedNight, form: Format, tags: list[str]) -> bytes:
     if form == "edf":
         from eupnea.export.edf import edf_file
 

@@ -7,17 +7,17 @@ from typing import Annotated
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag
-from eupnea.discovery import enabled_services
+from eupnea.engine.discovery import enabled_services
+from eupnea.engine.plan import night_name
 from eupnea.errors import InputError
 from eupnea.live.broker import Broker, Delivery
 from eupnea.live.schedule import current_window, read_command
 from eupnea.live.topics import filters
 from eupnea.messages import NightResult, NightStart
 from eupnea.messages.wire import BadMessageError, receive
-from eupnea.plan import night_name
 from eupnea.service import Publication, Sink
 from eupnea.settings import Settings, load_settings
-from eupnea.store import Store, StoredNight
+from eupnea.storage.store import Store, StoredNight
 
 #: Retained messages follow a subscription at once; this is ample on a home network.
 _RETAINED_WAIT_S = 1.0

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag
-from eupnea.discovery import enabled_services
+from eupnea.engine.discovery import enabled_services
 from eupnea.settings import Settings
-from eupnea.settings_file import FILE_NAME, find_file
+from eupnea.settings.file import FILE_NAME, find_file
 from eupnea.setup.folder import SecretsFolder
 from eupnea.setup.machine import COMPOSE_BROKER, SENSORS, compose_profiles, joins_a_server
 

@@ -34,7 +34,7 @@ def invoke(function: Callable[..., Any], name: str, arguments: Sequence[str]) ->
 
 
 def _dispatch(arguments: list[str]) -> None:
-    from eupnea.discovery import entries
+    from eupnea.engine.discovery import entries
 
     commands = entries(_COMMANDS)
     if arguments[:1] == ["--version"]:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from eupnea.cli.main import invoke
-from eupnea.discovery import entries, load_entry
+from eupnea.engine.discovery import entries, load_entry
 from eupnea.errors import InputError
 
 Arguments = Annotated[list[str] | None, typer.Argument(metavar="NAME [OPTIONS]", show_default=False)]

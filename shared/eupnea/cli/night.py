@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
+from eupnea.engine.plan import night_name
 from eupnea.live.schedule import current_window, describe_schedule, read_command, write_command
 from eupnea.messages import NightCommand
-from eupnea.plan import night_name
 from eupnea.settings import Settings, load_settings
-from eupnea.store import Store
+from eupnea.storage.store import Store
 
 
 class Action(StrEnum):

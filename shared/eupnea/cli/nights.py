@@ -9,13 +9,13 @@ import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
 from eupnea.cli.output import print_json
-from eupnea.discovery import load_entry
+from eupnea.engine.discovery import load_entry
 from eupnea.errors import InputError
 from eupnea.export.files import write_files
-from eupnea.export.trend import COMPARISON_CAVEAT, MEASURES, Night, Spread, compare, spread, tag_caution
-from eupnea.export.wording import figure, printable, span
+from eupnea.report.trend import COMPARISON_CAVEAT, MEASURES, Spread, TrendNight, compare, spread, tag_caution
 from eupnea.settings import load_settings
-from eupnea.store import Store, StoredNight
+from eupnea.storage.store import Store, StoredNight
+from eupnea.text.wording import figure, printable, span
 
 _LONGEST_TAG = 60
 _BAR_WIDTH = 20
@@ -67,13 +67,13 @@ def nights(
             print(f"\nTrend: {printable(str(path.resolve()))}")
 
 
-def _read(night: StoredNight) -> Night:
+def _read(night: StoredNight) -> TrendNight:
     """One damaged night must not hide the others."""
     try:
-        return Night.of(night.night, night.summary(), night.tags())
+        return TrendNight.of(night.night, night.summary(), night.tags())
     except (InputError, OSError) as error:
         print(f"eupnea: {printable(str(error))}", file=sys.stderr)
-        return Night(night.night, [], "damaged")
+        return TrendNight(night.night, [], "damaged")
 
 
 def _retag(night: StoredNight, tags: Sequence[str], *, adding: bool) -> None:
@@ -90,7 +90,7 @@ def _retag(night: StoredNight, tags: Sequence[str], *, adding: bool) -> None:
     print(f"{night.night}: {printable(', '.join(night.tags())) or 'no tags'}")
 
 
-def _tags_to_compare(found: Sequence[Night], asked: Sequence[str]) -> list[str]:
+def _tags_to_compare(found: Sequence[TrendNight], asked: Sequence[str]) -> list[str]:
     known = {tag.casefold(): tag for night in found if not night.simulated for tag in night.tags}
     for tag in asked:
         if tag.casefold() not in known:
@@ -99,7 +99,7 @@ def _tags_to_compare(found: Sequence[Night], asked: Sequence[str]) -> list[str]:
     return list(asked) or sorted(known.values())
 
 
-def _table(found: Sequence[Night]) -> Iterator[str]:
+def _table(found: Sequence[TrendNight]) -> Iterator[str]:
     measures = [measure for measure in MEASURES if spread(found, measure)] or [MEASURES[0]]
     drawn = measures[0]
     top = max(30, *(drawn.of(night) or 0 for night in found))
@@ -121,7 +121,7 @@ def _table(found: Sequence[Night]) -> Iterator[str]:
     yield from _aligned(rows, right=range(3, 3 + len(measures)))
 
 
-def _medians(found: Sequence[Night]) -> Iterator[str]:
+def _medians(found: Sequence[TrendNight]) -> Iterator[str]:
     rows = [[m.title, _typical(each, m.unit)] for m in MEASURES if (each := spread(found, m))]
     if rows:
         yield from ["", *_aligned([["Median", ""], *rows])]
@@ -129,7 +129,7 @@ def _medians(found: Sequence[Night]) -> Iterator[str]:
         yield f"{left_out} of {len(found)} nights have no AHI that counts, and are left out of its median."
 
 
-def _comparisons(found: Sequence[Night], tags: Sequence[str]) -> Iterator[str]:
+def _comparisons(found: Sequence[TrendNight], tags: Sequence[str]) -> Iterator[str]:
     for tag in tags:
         if lines := compare(found, tag):
             header = ["Median", f"With {printable(tag)}", "Without"]

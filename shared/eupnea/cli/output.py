@@ -9,17 +9,17 @@ from pathlib import Path
 
 import msgspec
 
-from eupnea.discovery import load_entry
+from eupnea.engine.discovery import load_entry
 from eupnea.export.files import csv_files, summary_json, write_files
-from eupnea.export.wording import clock, figure, hour_grade, level_unit, printable, snore_count, span, started
 from eupnea.messages import Snoring, Summary
-from eupnea.record import NightRecord
+from eupnea.messages.analysed import AnalysedNight
+from eupnea.text.wording import clock, figure, hour_grade, level_unit, printable, snore_count, span, started
 
 _SNORES_LISTED = 10
 _LABEL_WIDTH = 10
 
 
-def deliver(record: NightRecord, out: Path | None, as_json: bool) -> None:
+def deliver(record: AnalysedNight, out: Path | None, as_json: bool) -> None:
     """Print a night and write its files.
 
     `out` gets the report, the summary and the tables. Without it the report alone goes to the current
@@ -40,7 +40,7 @@ def deliver(record: NightRecord, out: Path | None, as_json: bool) -> None:
             print("Beside it are summary.json and the CSV tables.")
 
 
-def _write(record: NightRecord, out: Path | None) -> Path:
+def _write(record: AnalysedNight, out: Path | None) -> Path:
     """Write the night's files, and return the report's path."""
     path = out / "report.html" if out else Path(_report_name(record.summary))
     files = {path.name: load_entry("eupnea.reports", "night")(record).encode(errors="replace")}

@@ -15,8 +15,8 @@ import typer
 
 from eupnea.errors import InputError
 from eupnea.messages import Message
+from eupnea.messages.recording import Recording
 from eupnea.readers.options import DateOrder, ReadOptions
-from eupnea.recording import Recording
 from eupnea.settings import Settings
 
 FilesArgument = Annotated[list[Path], typer.Argument(metavar="FILE...", help="The files of one night.")]

@@ -12,10 +12,10 @@ from eupnea.cli.common import BedFlag, ConfigFlag, bed_override, clock_until_sig
 from eupnea.cli.output import print_json, print_summary
 from eupnea.cli.reading import reads_files
 from eupnea.cli.subject import SubjectArgument, load_subject
+from eupnea.engine.plan import night_name
 from eupnea.errors import InputError
 from eupnea.live.replay import replay_recording
 from eupnea.messages.base import NAME_PATTERN
-from eupnea.plan import night_name
 from eupnea.readers import ReadOptions
 from eupnea.settings import load_settings
 

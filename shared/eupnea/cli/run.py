@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override, clock_until_signalled
-from eupnea.discovery import find_service, services_here
+from eupnea.engine.discovery import find_service, services_here
 from eupnea.errors import InputError
 from eupnea.live.schedule import describe_schedule
 from eupnea.live.supervisor import supervise

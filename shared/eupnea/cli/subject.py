@@ -7,10 +7,10 @@ import typer
 
 from eupnea.cli.reading import load_recording
 from eupnea.errors import InputError
+from eupnea.messages.recording import Recording
 from eupnea.readers import ReadOptions
-from eupnea.recording import Recording
 from eupnea.settings import Settings
-from eupnea.store import Store
+from eupnea.storage.store import Store
 
 SubjectArgument = Annotated[
     list[Path] | None,

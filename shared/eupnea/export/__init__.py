@@ -1,1 +1,1 @@
-"""A night as tables, EDF+ and words, for people and for other programs."""
+"""Files for programs: a night as tables, JSON and EDF+."""

@@ -4,14 +4,14 @@ import re
 
 from msgspec.structs import replace
 
+from eupnea.engine.plan import REPLAY
 from eupnea.messages import Audio, Done, Ecg, NightResult, NightStart, Notice, RrIntervals, Spo2
-from eupnea.plan import REPLAY
-from eupnea.record import NightRecord
+from eupnea.messages.analysed import AnalysedNight
 
 _SIGNALS = {kind.kind for kind in (Audio, Ecg, RrIntervals, Spo2)}
 
 
-def anonymized(record: NightRecord) -> NightRecord:
+def anonymized(record: AnalysedNight) -> AnalysedNight:
     """The night without its date, clock time, bed, sources, or anything that a sensor or file reader wrote.
 
     A name or serial cannot be picked out of free text reliably, so such text is dropped whole.
@@ -31,7 +31,7 @@ def anonymized(record: NightRecord) -> NightRecord:
         if not isinstance(message, NightStart | NightResult | Notice | Done)
     )
     start = NightStart(start_utc_s=0, start=None, planned_s=0, plan={}, simulated=summary.simulated)
-    return NightRecord(start, [*kept, NightResult(t_s=summary.duration_s, summary=summary)])
+    return AnalysedNight(start, [*kept, NightResult(t_s=summary.duration_s, summary=summary)])
 
 
 def _without_files(about: str) -> str:

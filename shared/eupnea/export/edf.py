@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 from edfio import Edf, EdfAnnotation, EdfSignal, Recording
 
+from eupnea.arrays import Floats
 from eupnea.export.signals import (
-    Signal,
     blank_signal,
     heart_rate_bpm,
     oximetry_signals,
@@ -16,15 +16,15 @@ from eupnea.export.signals import (
     unheard_s,
 )
 from eupnea.export.tables import snore_events
-from eupnea.export.wording import hour_grade, level_unit, started
 from eupnea.messages import Desaturation, Ecg, SnorePause
-from eupnea.record import NightRecord
+from eupnea.messages.analysed import AnalysedNight
+from eupnea.text.wording import hour_grade, level_unit, started
 
 #: The years that an EDF header can hold.
 _YEARS = range(1985, 2085)
 
 
-def edf_file(record: NightRecord) -> bytes:
+def edf_file(record: AnalysedNight) -> bytes:
     """One-second records. EDF has no missing value, so a gap is 0 (-1 for a probability) and is annotated."""
     summary = record.summary
     spo2_pct, pulse_bpm = oximetry_signals(record)
@@ -76,7 +76,7 @@ def edf_file(record: NightRecord) -> bytes:
     return content.getvalue()
 
 
-def _even_ecg_uv(blocks: list[Ecg], rate_hz: int, duration_s: int) -> Signal:
+def _even_ecg_uv(blocks: list[Ecg], rate_hz: int, duration_s: int) -> Floats:
     """On a whole number of samples a second, as a record needs."""
     ecg_uv = np.full(duration_s * rate_hz, np.nan)
     for block in (block for block in blocks if block.samples_uv):
@@ -90,7 +90,7 @@ def _gap_notes(label: str, spans_s: list[tuple[float, float]]) -> list[EdfAnnota
     return [EdfAnnotation(from_s, to_s - from_s, f"No signal: {label}") for from_s, to_s in spans_s]
 
 
-def _events(record: NightRecord) -> Iterator[EdfAnnotation]:
+def _events(record: AnalysedNight) -> Iterator[EdfAnnotation]:
     summary = record.summary
     for fall in record.of(Desaturation):
         text = f"Desaturation {fall.depth_pct:.0f}% to {fall.nadir_pct:.0f}%"

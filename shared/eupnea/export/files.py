@@ -10,14 +10,14 @@ from eupnea.errors import InputError
 from eupnea.export.tables import night_tables, write_csv
 from eupnea.files import write_whole
 from eupnea.messages import Summary
-from eupnea.record import NightRecord
+from eupnea.messages.analysed import AnalysedNight
 
 
 def summary_json(summary: Summary) -> bytes:
     return msgspec.json.format(msgspec.json.encode(summary), indent=1) + b"\n"
 
 
-def csv_files(record: NightRecord) -> dict[str, bytes]:
+def csv_files(record: AnalysedNight) -> dict[str, bytes]:
     files = {}
     for name, (header, rows) in night_tables(record).items():
         text = io.StringIO(newline="")

@@ -3,20 +3,19 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from eupnea.arrays import Floats, true_runs
 from eupnea.export.tables import beat_rows
 from eupnea.messages import HeartMinute, OximetryMinute, SnoringMinute, SoundMinute
-from eupnea.record import NightRecord
-
-Signal = NDArray[np.float64]
+from eupnea.messages.analysed import AnalysedNight
 
 
-def blank_signal(record: NightRecord) -> Signal:
+def blank_signal(record: AnalysedNight) -> Floats:
     return np.full(max(1, math.ceil(record.summary.duration_s)), np.nan)
 
 
-def oximetry_signals(record: NightRecord) -> tuple[Signal, Signal]:
+def oximetry_signals(record: AnalysedNight) -> tuple[Floats, Floats]:
     """Saturation and pulse, with artefacts removed."""
     spo2_pct, pulse_bpm = blank_signal(record), blank_signal(record)
     for minute in record.of(OximetryMinute):
@@ -26,7 +25,7 @@ def oximetry_signals(record: NightRecord) -> tuple[Signal, Signal]:
     return _within(spo2_pct, 1, 100), _within(pulse_bpm, 20, 300)
 
 
-def heart_rate_bpm(record: NightRecord) -> Signal:
+def heart_rate_bpm(record: AnalysedNight) -> Floats:
     """From beat to beat where the beats were kept, and otherwise each minute's mean."""
     bpm = blank_signal(record)
     beats = np.array([beat[:2] for beat in beat_rows(record) if beat[1]], dtype=float)
@@ -41,7 +40,7 @@ def heart_rate_bpm(record: NightRecord) -> Signal:
     return _within(np.where(covered, 60_000 / rr_ms, np.nan), 20, 300)
 
 
-def unheard_s(record: NightRecord) -> list[tuple[float, float]]:
+def unheard_s(record: AnalysedNight) -> list[tuple[float, float]]:
     """When no microphone was working."""
     unheard = np.isnan(blank_signal(record))
     heard = [(m.t_s + a, m.t_s + b) for m in record.of(SoundMinute) for a, b in m.heard_s if 0 <= a < b <= 60]
@@ -53,9 +52,8 @@ def unheard_s(record: NightRecord) -> list[tuple[float, float]]:
 
 def stretches_s(mask: ArrayLike, step_s: int = 1) -> list[tuple[float, float]]:
     """The start and end of each stretch of True, where each value stands for `step_s`."""
-    edges = np.flatnonzero(np.diff(np.asarray(mask, dtype=bool), prepend=False, append=False))
-    return [(start * step_s, end * step_s) for start, end in edges.reshape(-1, 2).tolist()]
+    return [(start * step_s, end * step_s) for start, end in true_runs(np.asarray(mask, dtype=bool))]
 
 
-def _within(signal: Signal, lowest: float, highest: float) -> Signal:
+def _within(signal: Floats, lowest: float, highest: float) -> Floats:
     return np.where((signal >= lowest) & (signal <= highest), signal, np.nan)

@@ -18,7 +18,7 @@ from eupnea.messages import (
     SnorePause,
     SoundMinute,
 )
-from eupnea.record import NightRecord
+from eupnea.messages.analysed import AnalysedNight
 
 Rows = Iterable[Sequence[object]]
 Table = tuple[Sequence[str], Rows]
@@ -46,7 +46,7 @@ def _cell(value: object) -> object:
     return _FORMULA.sub("'", str(value))
 
 
-def night_tables(record: NightRecord) -> dict[str, Table]:
+def night_tables(record: AnalysedNight) -> dict[str, Table]:
     """Each table of a night by file name. All are always there, so none is left over from another night."""
     summary = record.summary
     snoring = summary.snoring
@@ -104,7 +104,7 @@ def _flattened(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + name, value
 
 
-def snore_events(record: NightRecord) -> list[SnoreEvent]:
+def snore_events(record: AnalysedNight) -> list[SnoreEvent]:
     """From the summary, or from the detector's minutes when the night was never finished."""
     snoring = record.summary.snoring
     if snoring and snoring.events:
@@ -114,14 +114,14 @@ def snore_events(record: NightRecord) -> list[SnoreEvent]:
     ]
 
 
-def beat_rows(record: NightRecord) -> Iterator[tuple[float, float | None, float | None]]:
+def beat_rows(record: AnalysedNight) -> Iterator[tuple[float, float | None, float | None]]:
     """Each beat's time, interval and amplitude."""
     for minute in record.of(Beats):
         for i, offset_s in enumerate(minute.offsets_s):
             yield round(minute.t_s + offset_s, 4), _at(minute.rr_ms, i), _at(minute.amplitudes_uv, i)
 
 
-def oximetry_rows(record: NightRecord) -> Iterator[tuple[int, float | None, float | None]]:
+def oximetry_rows(record: AnalysedNight) -> Iterator[tuple[int, float | None, float | None]]:
     """Each second's time, saturation and pulse, with artefacts removed."""
     for minute in record.of(OximetryMinute):
         for i, spo2_pct in enumerate(minute.spo2_pct[:60]):

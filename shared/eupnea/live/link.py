@@ -3,15 +3,15 @@
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from eupnea.journal import Journal
 from eupnea.live import topics
 from eupnea.live.broker import OPERATOR, Broker, Delivery
-from eupnea.live.night import LiveNight
+from eupnea.live.live_night import LiveNight
 from eupnea.live.recovery import Wanted, answer
 from eupnea.live.schedule import read_command, write_command
 from eupnea.messages import Audio, Done, Health, Message, NightCommand, NightResult, Resend
 from eupnea.messages.wire import BadMessageError, receive
 from eupnea.service import Sensor
+from eupnea.storage.journal import Journal
 
 if TYPE_CHECKING:
     from eupnea.live.audio import AudioReceiver, AudioSender

@@ -9,16 +9,16 @@ from functools import partial
 from msgspec.structs import replace
 
 from eupnea.clock import Clock
-from eupnea.discovery import ServiceSpec, enabled_services
+from eupnea.engine.discovery import ServiceSpec, enabled_services
+from eupnea.engine.plan import local_text, make_plan, night_name
+from eupnea.engine.streams import Outbox
 from eupnea.errors import InputError
 from eupnea.live.health import HealthBoard
-from eupnea.live.night import LiveNight
+from eupnea.live.live_night import LiveNight
 from eupnea.live.schedule import Window, current_window, read_command
 from eupnea.messages import Done, Health, Message, NightCommand, NightStart, Notice
-from eupnea.plan import local_text, make_plan, night_name
 from eupnea.service import Sensor
 from eupnea.settings import Settings
-from eupnea.streams import Outbox
 
 log = logging.getLogger(__name__)
 

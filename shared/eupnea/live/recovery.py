@@ -8,12 +8,12 @@ import logging
 from collections.abc import Collection, Iterator
 
 from eupnea.clock import Clock
-from eupnea.journal import Journal
-from eupnea.live.night import LiveNight
+from eupnea.engine.pipeline import Pipeline
+from eupnea.engine.streams import Stream
+from eupnea.live.live_night import LiveNight
 from eupnea.messages import Audio, Done, Message, NightStart, Resend
 from eupnea.messages.wire import message_kinds
-from eupnea.pipeline import Pipeline
-from eupnea.streams import Stream
+from eupnea.storage.journal import Journal
 
 log = logging.getLogger(__name__)
 

@@ -1,15 +1,15 @@
 """A recording in place of the sensors."""
 
-from eupnea.blocks import in_blocks
 from eupnea.clock import Clock
-from eupnea.discovery import enabled_services
+from eupnea.engine.discovery import enabled_services
+from eupnea.engine.pipeline import source_messages
+from eupnea.engine.plan import REPLAY, start_of_recording
 from eupnea.errors import InputError, UnavailableError
-from eupnea.live.night import LiveNight
+from eupnea.live.blocks import in_blocks
+from eupnea.live.live_night import LiveNight
 from eupnea.live.worker import Worker
 from eupnea.messages import Done, NightResult, NightStart, Summary
-from eupnea.pipeline import source_messages
-from eupnea.plan import REPLAY, start_of_recording
-from eupnea.recording import Recording
+from eupnea.messages.recording import Recording
 from eupnea.service import Sensor
 from eupnea.settings import Settings
 

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from eupnea.clock import Clock
-from eupnea.discovery import ServiceSpec
+from eupnea.engine.discovery import ServiceSpec
+from eupnea.engine.plan import kind_names
 from eupnea.errors import InputError
 from eupnea.live.health import HealthBoard
-from eupnea.live.night import LiveNight
+from eupnea.live.live_night import LiveNight
 from eupnea.messages import Message, NightStart
-from eupnea.plan import kind_names
 from eupnea.service import Publication, Sink
-from eupnea.store import StoredNight
+from eupnea.storage.store import StoredNight
 
 log = logging.getLogger(__name__)
 

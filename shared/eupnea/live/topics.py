@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from eupnea.discovery import SHADOW_SUFFIX, ServiceSpec, with_shadows
+from eupnea.engine.discovery import SHADOW_SUFFIX, ServiceSpec, with_shadows
 from eupnea.messages import Audio, Done, Health, Message, NightCommand, NightStart, Notice, Resend
 from eupnea.service import Analysis, Sensor, Sink
 

@@ -9,12 +9,12 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Self
 
 from eupnea.clock import Clock
-from eupnea.discovery import ServiceSpec, with_shadows
+from eupnea.engine.discovery import ServiceSpec, with_shadows
 from eupnea.errors import InputError
 from eupnea.live.health import HealthBoard
 from eupnea.live.heartbeat import Heartbeat
-from eupnea.live.night import LiveNight
-from eupnea.live.nights import OpenNights
+from eupnea.live.live_night import LiveNight
+from eupnea.live.open_nights import OpenNights
 from eupnea.live.recorder import Recorder
 from eupnea.live.sinks import SinkFeed
 from eupnea.messages import Audio, Done, Message, NightResult, NightStart

@@ -6,10 +6,11 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.messages import Spo2
 from eupnea.ppg.curves import CURVES, DEFAULT_CURVE, Curve, saturation_pct
-from eupnea.ppg.window import Floats, Pulses, Stillness, measure_windows
+from eupnea.ppg.window import Pulses, Stillness, measure_windows
 
 #: Each reading rests on this much light, centred on its second. At either end of a signal it has less.
 WINDOW_S = 6.0

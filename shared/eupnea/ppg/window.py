@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from eupnea.arrays import Floats
 
 #: Less light than this comes back when nothing lies on the sensor, or an LED is dead.
 FINGER_COUNTS = 5_000

@@ -7,13 +7,13 @@ from eupnea.readers.options import ReadOptions
 __all__ = ["ReadOptions", "open_night"]
 
 if TYPE_CHECKING:
-    from eupnea.readers.night import open_night
+    from eupnea.readers.combine import open_night
 else:
 
     def __getattr__(name: str) -> object:
-        # Every service reads its settings through `readers.text`, and should not pay for the rest.
+        # Commands name `ReadOptions` in their flags, and `--help` should not wait for NumPy.
         if name != "open_night":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from eupnea.readers.night import open_night
+        from eupnea.readers.combine import open_night
 
         return open_night

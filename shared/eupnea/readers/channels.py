@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.readers.options import ReadOptions
 from eupnea.readers.source import NoSignalError, Source, Track
 from eupnea.readers.tracks import (
     ECG_RATES_HZ,
     LONGEST_PERIOD_S,
-    Floats,
     OximetryRun,
-    Run,
+    SampleRun,
     ecg_track,
     spo2_track,
 )
@@ -34,7 +34,7 @@ class Channel:
     label: str
     unit: str
     rate_hz: float
-    runs: Sequence[Run]
+    runs: Sequence[SampleRun]
     read: Callable[[int, int], Floats]
 
 
@@ -119,7 +119,7 @@ def _oximetry(channel: Channel, pulse: Channel | None) -> Track | None:
     return spo2_track([run._replace(spo2_pct=run.spo2_pct * scale) for run in runs]) if likely else None
 
 
-def _pick(channel: Channel, run: Run, indices: NDArray[np.int_]) -> Floats:
+def _pick(channel: Channel, run: SampleRun, indices: NDArray[np.int_]) -> Floats:
     """The samples of a run at rising `indices`."""
     pieces = [np.empty(0)]
     for first in range(0, len(indices), 4096):

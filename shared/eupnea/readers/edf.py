@@ -13,12 +13,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.channels import Channel, add_tracks
 from eupnea.readers.file import File
 from eupnea.readers.options import MAX_ROWS, ReadOptions
 from eupnea.readers.source import NoSignalError, Source, check_duration, device_clock
-from eupnea.readers.tracks import Floats, Run, cut_at
+from eupnea.readers.tracks import SampleRun, cut_at
 
 _SIGNAL_FIELDS = {
     "label": 16,
@@ -108,7 +109,10 @@ def read_edf(file: File, options: ReadOptions) -> Source:
     channels = []
     for index, (signal, length) in enumerate(zip(signals, lengths, strict=True)):
         if length and index != notes and (scale := _scale(signal)):
-            runs = [Run(float(onsets_s[a] - onsets_s[0]), a * length, (b - a) * length) for a, b in stretches]
+            runs = [
+                SampleRun(float(onsets_s[a] - onsets_s[0]), a * length, (b - a) * length)
+                for a, b in stretches
+            ]
             read = partial(records.samples, int(places[index]), length, scale)
             channels.append(Channel(signal["label"], signal["unit"], length / record_s, runs, read))
     source = Source(name=name, clock=_clock(head, float(onsets_s[0])), tracks=[])

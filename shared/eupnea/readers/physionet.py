@@ -13,12 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.channels import Channel, add_tracks
 from eupnea.readers.file import File, display_name, open_file
 from eupnea.readers.options import MAX_SMALL_BYTES, ReadOptions
 from eupnea.readers.source import NoSignalError, Source, Track, check_duration, device_clock
-from eupnea.readers.tracks import Floats, Run, rr_track
+from eupnea.readers.tracks import SampleRun, rr_track
 
 _RECORD = re.compile(
     r"[-\w]+(?P<segments>/\d+)?\s+(?P<signals>\d{1,4})\s+(?P<rate>\d{1,6}(\.\d*)?)(/\S+)?"
@@ -137,7 +138,7 @@ def _channels(header: _Header, source: Source) -> Iterator[Channel]:
             )
         check_duration(source.name, min(held, promised) / header.rate_hz)
         read = partial(_samples, path, signal, frame.index(signal), len(frame))
-        runs = [Run(0.0, 0, min(held, promised))]
+        runs = [SampleRun(0.0, 0, min(held, promised))]
         # A record that labels nothing is by custom an ECG in millivolts.
         label = signal["label"] if signal["label"] and not signal["label"].startswith("record ") else "ECG"
         if held:
@@ -177,7 +178,11 @@ def _channels_by_library(header: _Header, name: str) -> Iterator[Channel]:
         read = partial(lambda held, first, last: held[first:last].astype(float), samples)
         if len(samples):
             yield Channel(
-                label or "ECG", unit or "mV", header.rate_hz * per_frame, [Run(0.0, 0, len(samples))], read
+                label or "ECG",
+                unit or "mV",
+                header.rate_hz * per_frame,
+                [SampleRun(0.0, 0, len(samples))],
+                read,
             )
 
 

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats, true_runs
 from eupnea.messages import Ecg, Message, RrIntervals, Spo2
 from eupnea.readers.source import Span, Track
-
-Floats = NDArray[np.float64]
 
 #: Long, because an analysis has a fixed cost for each block. A paced replay cuts them shorter.
 BLOCK_S = 1200.0
@@ -34,7 +33,7 @@ class OximetryRun(NamedTuple):
     perfusion_pct: Floats | None = None
 
 
-class Run(NamedTuple):
+class SampleRun(NamedTuple):
     """`size` evenly spaced samples of a channel, from index `first`, which was taken at `t_s`."""
 
     t_s: float
@@ -90,7 +89,9 @@ def rr_track(times_s: Floats, rr_ms: Floats) -> Track:
     return _held(RrIntervals, blocks, starts_s, ends_s, float(ends_s.max(initial=0)))
 
 
-def ecg_track(read: Callable[[int, int], Floats], runs: Sequence[Run], rate_hz: float, unit: str) -> Track:
+def ecg_track(
+    read: Callable[[int, int], Floats], runs: Sequence[SampleRun], rate_hz: float, unit: str
+) -> Track:
     """An ECG that `read(first, last)` fetches piece by piece, in `unit`, with NaN for a lost sample."""
     step = int(np.ceil(rate_hz / ECG_RATES_HZ[1]))
     size = min(int(BLOCK_S * rate_hz / step), ECG_BLOCK_SAMPLES) * step
@@ -117,19 +118,13 @@ def ecg_track(read: Callable[[int, int], Floats], runs: Sequence[Run], rate_hz: 
     )
 
 
-def true_runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    """The first and past-the-last index of each stretch in which `mask` holds."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
-
-
 def cut_at(breaks: NDArray[np.bool_]) -> list[tuple[int, int]]:
     """The index ranges between breaks, where `breaks[i]` parts item i from the next."""
     edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(breaks) + 1]
     return list(pairwise(edges))
 
 
-def _spreads(read: Callable[[int, int], Floats], runs: Sequence[Run], size: int) -> Floats:
+def _spreads(read: Callable[[int, int], Floats], runs: Sequence[SampleRun], size: int) -> Floats:
     """Peak-to-peak heights of up to 200 short pieces from all over a channel; 0 where it is flat or lost."""
     total = runs[-1].first + runs[-1].size if runs else 0
     pieces = (read(at, min(at + size, total)) for at in range(0, total, max(size, total // 200)))

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import zmq
 
-from eupnea.discovery import find_service, service_names, services_here
+from eupnea.engine.discovery import find_service, service_names, services_here
 from eupnea.live.audio import CLIENT_KEY, SERVER_KEY
 from eupnea.live.broker import OPERATOR
 from eupnea.live.topics import Permissions, permissions

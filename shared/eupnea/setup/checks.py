@@ -9,7 +9,7 @@ from datetime import datetime
 from functools import partial
 
 from eupnea.clock import is_synchronised
-from eupnea.discovery import ServiceSpec, enabled_services, services_here, with_shadows
+from eupnea.engine.discovery import ServiceSpec, enabled_services, services_here, with_shadows
 from eupnea.errors import InputError
 from eupnea.live.broker import Broker, Delivery
 from eupnea.live.heartbeat import running_services

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eupnea.discovery import enabled_services
+from eupnea.engine.discovery import enabled_services
 from eupnea.errors import InputError
 from eupnea.files import write_whole
 from eupnea.settings import Settings, load_settings
-from eupnea.settings_file import merge, nested, read_table, set_value
+from eupnea.settings.file import merge, nested, read_table, set_value
 from eupnea.setup.certificates import host_name
 from eupnea.setup.machine import AUTHORITY, COMPOSE_BROKER, SENSORS
 from eupnea.setup.template import settings_text, with_setting

@@ -2,7 +2,7 @@
 
 import ipaddress
 
-from eupnea.discovery import services_here
+from eupnea.engine.discovery import services_here
 from eupnea.service import Analysis
 from eupnea.settings import Settings
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, get_type_hints
 import msgspec
 import tomlkit
 
-from eupnea.discovery import SERVICES, entries
+from eupnea.engine.discovery import SERVICES, entries
 from eupnea.service import Analysis, Options
 from eupnea.settings import Secret, Settings
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eupnea.arrays import Floats
 from eupnea.messages import Ecg, RrIntervals, Spo2
-from eupnea.simulation.sleeper import Floats, Sleeper, wander
+from eupnea.simulation.sleeper import Sleeper, wander
 
 _ECG_RATE_HZ = 250
 #: The P, Q, R, S and T waves: seconds from the R peak, width in seconds, and height in microvolts.

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from eupnea.arrays import Floats
 
 _CYCLE_S = 5400.0
 _LEAST_RECOVERY_S = 16.0

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.messages import AUDIO_RATE_HZ, Audio
-from eupnea.simulation.sleeper import Floats, Sleeper, wander
+from eupnea.simulation.sleeper import Sleeper, wander
 
 #: The simulated microphone is calibrated: dBFS plus this is dB SPL.
 CALIBRATION_DB = 90.0

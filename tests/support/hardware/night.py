@@ -3,10 +3,10 @@
 from datetime import UTC, datetime, timedelta
 from unittest.mock import patch
 
-from eupnea.discovery import enabled_services, find_service
+from eupnea.engine.discovery import enabled_services, find_service
 from eupnea.live.worker import Worker
 from eupnea.settings import load_settings
-from eupnea.store import Store
+from eupnea.storage.store import Store
 from tests.support.hardware.bench import VirtualClock
 
 

@@ -6,12 +6,12 @@ from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.messages import MAX_NIGHT_S
 from eupnea.readers.source import CLOCK_YEARS, check_duration
 from eupnea.readers.tables.names import TIME_UNITS_S
 from eupnea.readers.tables.stamps import DAY_S, SERIAL_1970, parse_day
-from eupnea.readers.tracks import Floats
 from eupnea.readers.zones import clock_change_s
 
 HOUR_S = 3600.0

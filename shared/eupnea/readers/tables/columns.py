@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.options import MAX_ROWS, ReadOptions
 from eupnea.readers.source import NoSignalError, check_duration
@@ -16,7 +17,6 @@ from eupnea.readers.tables.names import SIGNALS
 from eupnea.readers.tables.numbers import Numbers
 from eupnea.readers.tables.sheets import Row
 from eupnea.readers.tables.stamps import DAY_S, Stamps
-from eupnea.readers.tracks import Floats
 
 _CHUNK_ROWS = 2000
 #: After this many rows the time that they span is looked at, so that weeks of them are refused unread.

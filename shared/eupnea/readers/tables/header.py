@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.options import ReadOptions
 from eupnea.readers.source import NoSignalError
@@ -14,7 +15,6 @@ from eupnea.readers.tables.names import SIGNALS, Name, meaning
 from eupnea.readers.tables.numbers import Numbers, is_number
 from eupnea.readers.tables.sheets import MAX_COLUMNS, Row, Sheet
 from eupnea.readers.tables.stamps import split_stamp
-from eupnea.readers.tracks import Floats
 
 _HEADER_WITHIN_ROWS = 100
 _FLAG_ROLES = "time, date, time_s, time_ms, spo2, pulse, pi, rr, ecg, red, ir or -"

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eupnea.readers.tracks import Floats
+from eupnea.arrays import Floats
 
 _NUMBER = re.compile(r"([-+]?[.,]?\d[\d.,]{0,40}(?:e[-+]?\d{1,3})?)(?:%|(?:[^\W\d_]|/){1,6})?", re.ASCII)
 _NO_READING = re.compile(r"[-_.?*\u2013\u2014]*|nan|n/?a|#n/a|null|none|nil|no ?data|invalid")

@@ -17,7 +17,7 @@ from eupnea.errors import InputError
 from eupnea.readers.file import File
 from eupnea.readers.options import MAX_SHEET_ROWS, MAX_TEXT_BYTES, MAX_UNPACKED_BYTES
 from eupnea.readers.source import check_size
-from eupnea.readers.text import CODE_PAGES, is_text, known_encoding, unicode_encoding
+from eupnea.text.decoding import CODE_PAGES, is_text, known_encoding, unicode_encoding
 
 Row = list[str]
 

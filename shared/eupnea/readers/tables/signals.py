@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.source import Track
 from eupnea.readers.tracks import (
     ECG_RATES_HZ,
     LONGEST_PERIOD_S,
     SHORTEST_PERIOD_S,
-    Floats,
     OximetryRun,
-    Run,
+    SampleRun,
     cut_at,
     ecg_track,
     rr_track,
@@ -141,7 +141,7 @@ def _has_stray_bits(counts: Floats) -> bool:
 
 def _evenly(
     name: str, times_s: Floats, columns: list[Floats], lowest_hz: float, roles: str
-) -> tuple[float, list[Run], list[Floats]]:
+) -> tuple[float, list[SampleRun], list[Floats]]:
     """One rate for a waveform, its unbroken runs, and its columns at that rate."""
     steps_s = np.diff(times_s)
     ahead = min(len(steps_s), 20)
@@ -165,7 +165,7 @@ def _evenly(
         if np.abs(own_s - own_s[0] - np.arange(last - first) / rate_hz).max() > 0.1:
             grid_s = own_s[0] + np.arange(int((own_s[-1] - own_s[0]) * rate_hz) + 1) / rate_hz
             part = [np.interp(grid_s, own_s, column) for column in part]
-        runs.append(Run(float(max(own_s[0], free_s)), total, len(part[0])))
+        runs.append(SampleRun(float(max(own_s[0], free_s)), total, len(part[0])))
         parts.append(part)
         total, free_s = total + len(part[0]), runs[-1].t_s + len(part[0]) / rate_hz
     even = [np.concatenate([np.empty(0), *(part[index] for part in parts)]) for index in range(len(columns))]

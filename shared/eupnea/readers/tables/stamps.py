@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.file import date_in_name
 from eupnea.readers.options import DateOrder
-from eupnea.readers.tracks import Floats
 
 DAY_S = 86_400.0
 #: Spreadsheets count days from the end of 1899; this is their number for 1 January 1970.

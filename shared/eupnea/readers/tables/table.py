@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.file import File, open_file
 from eupnea.readers.options import ReadOptions
@@ -16,7 +17,6 @@ from eupnea.readers.tables.header import find_layout, words_in
 from eupnea.readers.tables.layout import Layout
 from eupnea.readers.tables.names import SIGNALS, meaning
 from eupnea.readers.tables.sheets import Sheet, text_encodings, text_sheets
-from eupnea.readers.tracks import Floats
 
 _TIME_HINT = "write it like 2025-03-06 22:20:56, or as seconds"
 

@@ -1,0 +1,161 @@
+"""`eupnea train ecg-lenet`. Apnea-ECG's test nights play no part in it."""
+
+import tempfile
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+import typer
+
+from ecg_lenet.learning.lenet import EPOCHS, fit_lenet
+from ecg_lenet.learning.network import STEPS, ensemble, fit_network
+from ecg_lenet.learning.scoring import HEADER, ahi_errors, analyse, pooled, probabilities, table_row
+from ecg_lenet.scorers import Calibration
+from eupnea.arrays import Floats
+from eupnea.errors import InputError
+from eupnea.learning.beat_data import DATABASES, LabelledBeats, apnea_ecg_nights, training_nights
+from eupnea.learning.export import save_tflite
+
+
+class Form(StrEnum):
+    DEFAULT = "default"
+    PUBLISHED = "published"
+    TWO_CHANNEL = "two-channel"
+
+
+def train(
+    form: Annotated[
+        Form,
+        typer.Option(
+            help="default: the dilated network, with out-of-fold minutes. published: the LeNet on intervals. "
+            "two-channel: the LeNet with R amplitudes, which needs Apnea-ECG's waveforms."
+        ),
+    ] = Form.DEFAULT,
+    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("build/models/ecg-lenet"),
+    data: Annotated[Path | None, typer.Option(help="The folder that holds the data sets.")] = None,
+    steps: Annotated[int, typer.Option(min=10, help="Batches for each default network.")] = STEPS,
+    epochs: Annotated[int, typer.Option(min=1, help="Epochs for a LeNet.")] = EPOCHS,
+    across_databases: Annotated[
+        bool, typer.Option(help="Write no model; score each database by a default network that never saw it.")
+    ] = False,
+) -> None:
+    """Train a heart model, and calibrate its AHI estimate."""
+    if across_databases:
+        if form is not Form.DEFAULT:
+            raise InputError("--across-databases measures the default form only")
+        _leave_databases_out(training_nights(data), steps)
+        return
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{out}: cannot write there: {error.strerror}") from error
+    path = out / f"{form}.tflite"
+    if form is Form.DEFAULT:
+        nights = training_nights(data)
+        predicted = _train_folds(nights, steps, path)
+    else:
+        with_amplitudes = form is Form.TWO_CHANNEL
+        nights = apnea_ecg_nights(data, test=False, waveforms=with_amplitudes)
+        save_tflite(fit_lenet(nights, 2 if with_amplitudes else 1, epochs), path)
+        predicted = _predict(nights, path)
+    print("Out of fold:" if form is Form.DEFAULT else "On the nights that it was trained on:")
+    _print_scores(nights, predicted)
+    calibration = _calibrate(nights, predicted, path.with_suffix(".json"))
+    if form is Form.DEFAULT:
+        _write_out_of_fold(nights, predicted, calibration, out / "out-of-fold")
+    print(f'To use it, set model = "{path.resolve()}" under [services.ecg-lenet].')
+
+
+def _train_folds(nights: Sequence[LabelledBeats], steps: int, path: Path) -> dict[str, Floats]:
+    """A network for each fold of people scores the fold it never saw. Together they are the model."""
+    networks = []
+    predicted: dict[str, Floats] = {}
+    for fold in sorted({night.fold for night in nights}):
+        print(f"Training without fold {fold}", flush=True)
+        networks.append(fit_network([night for night in nights if night.fold != fold], steps, seed=fold))
+        predicted |= _predict_with(networks[-1], [night for night in nights if night.fold == fold])
+    save_tflite(ensemble(networks), path)
+    return predicted
+
+
+def _leave_databases_out(nights: Sequence[LabelledBeats], steps: int) -> None:
+    predicted: dict[str, Floats] = {}
+    for database in DATABASES:
+        print(f"Training without {database}", flush=True)
+        network = fit_network([night for night in nights if night.database != database], steps, seed=0)
+        predicted |= _predict_with(network, [night for night in nights if night.database == database])
+    _print_scores(nights, predicted)
+
+
+def _predict_with(network: Any, nights: Sequence[LabelledBeats]) -> dict[str, Floats]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "network.tflite"
+        save_tflite(ensemble([network]), path)
+        return _predict(nights, path)
+
+
+def _predict(nights: Sequence[LabelledBeats], model: Path) -> dict[str, Floats]:
+    return {night.name: probabilities(night, analyse(night, model)) for night in nights}
+
+
+def _print_scores(nights: Sequence[LabelledBeats], predicted: dict[str, Floats]) -> None:
+    print(HEADER)
+    for database in dict.fromkeys(night.database for night in nights):
+        print(
+            table_row(database, pooled([night for night in nights if night.database == database], predicted))
+        )
+
+
+def _calibrate(
+    nights: Sequence[LabelledBeats], predicted: dict[str, Floats], path: Path
+) -> Calibration | None:
+    """Fit the line from a night's mean probability to its AHI, and save it.
+
+    Errors are taken between square roots. Otherwise the severe nights set the intercept, and healthy
+    sleepers are told that they have mild apnea.
+    """
+    from scipy.optimize import least_squares
+
+    known = [
+        (float(np.nanmean(predicted[night.name])), night.ahi)
+        for night in nights
+        if night.ahi is not None and np.isfinite(predicted[night.name]).any()
+    ]
+    if len(known) < 3:
+        path.unlink(missing_ok=True)
+        print("Too few nights have a known AHI, so this model will give no AHI estimate.")
+        return None
+    means, true = zip(*known, strict=True)
+    intercept, slope = least_squares(
+        lambda line: np.sqrt(np.maximum(line[0] + line[1] * np.array(means), 0.3)) - np.sqrt(true), [0, 70]
+    ).x
+    calibration = Calibration(intercept=round(float(intercept), 2), slope=round(float(slope), 2))
+    path.write_bytes(msgspec.json.encode(calibration) + b"\n")
+    print(f"AHI: {ahi_errors(true, [calibration.ahi(mean) for mean in means])}.")
+    return calibration
+
+
+def _write_out_of_fold(
+    nights: Sequence[LabelledBeats],
+    predicted: dict[str, Floats],
+    calibration: Calibration | None,
+    folder: Path,
+) -> None:
+    """What the fusion of sensors is trained on: each night's minutes, and each database's AHI estimates."""
+    estimates = {night.database: ["night,ahi_estimate"] for night in nights}
+    for night in nights:
+        values = predicted[night.name]
+        rows = [f"{minute},{'' if np.isnan(value) else value}" for minute, value in enumerate(values)]
+        _write_lines(folder / night.database / f"{night.name}.csv", ["minute,apnea", *rows])
+        if calibration and np.isfinite(values).any():
+            estimates[night.database].append(f"{night.name},{calibration.ahi(float(np.nanmean(values))):.1f}")
+    for database, lines in estimates.items():
+        _write_lines(folder / database / "nights.csv", lines)
+
+
+def _write_lines(path: Path, lines: Sequence[str]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("".join(f"{line}\n" for line in lines))

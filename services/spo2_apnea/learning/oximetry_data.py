@@ -1,0 +1,102 @@
+"""The scored nights that have oximetry, and the same nights as other oximeters would have shown them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.arrays import Floats
+from eupnea.errors import InputError
+from eupnea.learning.datasets import dataset, labelled_nights, minute_labels, read_table
+from eupnea.messages import Oximetry, Spo2
+from spo2_apnea.grid import SecondGrid
+from spo2_apnea.scorers import Scorer
+from spo2_apnea.tally import Tally
+from spo2_apnea.trace import HISTORY_S, Trace
+
+
+@dataclass(frozen=True)
+class LabelledOximetry:
+    """A reading a second, and a label a minute; NaN where either is lacking."""
+
+    name: str
+    spo2_pct: Floats
+    labels: Floats
+
+    @cached_property
+    def trace(self) -> Trace:
+        grid = SecondGrid()
+        grid.add(Spo2(period_s=1.0, spo2_pct=self.spo2_pct.tolist()))
+        return Trace.around(grid, range(60 * len(self.labels)))
+
+    @cached_property
+    def figures(self) -> Oximetry:
+        tally = Tally()
+        tally.add(self.trace)
+        return tally.figures()
+
+    def judged(self) -> tuple[list[int], list[int]]:
+        """The minutes that the service would score: their numbers, and their starts in the trace."""
+        starts = self.trace.judged_starts()
+        return [(start - HISTORY_S) // 60 for start in starts], starts
+
+    def scored_by(self, scorer: Scorer) -> Floats:
+        probabilities = np.full(len(self.labels), np.nan)
+        numbers, starts = self.judged()
+        probabilities[numbers] = np.round(scorer.score(self.trace, starts), 3)
+        return probabilities
+
+    def read_every(self, period_s: int, first_s: int = 0) -> "LabelledOximetry":
+        """The night in whole numbers, from an oximeter that stores one reading in so many seconds."""
+        held = np.repeat(np.round(self.spo2_pct[first_s::period_s]), period_s)
+        return replace(self, spo2_pct=held[: len(self.spo2_pct)])
+
+
+def load_nights(name: str, root: Path | None = None) -> list[LabelledOximetry]:
+    folder = dataset(name, root)
+    nights = []
+    for night in labelled_nights(folder):
+        if (path := folder / f"{night}.spo2.csv.gz").exists():
+            rows = read_table(path)
+            spo2 = np.full(int(rows[:, 0].max()) + 1, np.nan)
+            spo2[rows[:, 0].astype(int)] = rows[:, 1]
+            nights.append(LabelledOximetry(night, spo2, minute_labels(folder, night)))
+    if not nights:
+        raise InputError(f"{folder}: no night has both labels and oximetry")
+    return nights
+
+
+def on_another_oximeter(night: LabelledOximetry, random: np.random.Generator) -> LabelledOximetry:
+    """A simulation of other makes, since all of HuGCDN comes from one that refreshes in coarse steps.
+
+    Others average over longer, respond more or less, wander by a point, store less often and drop out.
+    """
+    spo2 = night.trace.spo2_pct[night.trace.minutes]
+    width_s = int(random.integers(1, 13))
+    spo2 = np.convolve(spo2, np.ones(width_s) / width_s, mode="same")
+    level = np.nanmedian(spo2)
+    knots_s = np.arange(0, len(spo2), random.integers(4, 20))
+    wander = np.interp(np.arange(len(spo2)), knots_s, random.normal(0, random.uniform(0, 0.5), len(knots_s)))
+    spo2 = np.minimum(level + (spo2 - level) * random.uniform(0.85, 1.2) + wander, 100)
+    for start in random.integers(0, len(spo2), 6):
+        spo2[start : start + random.integers(5, 400)] = np.nan
+    return replace(night, spo2_pct=spo2).read_every(int(random.choice([1, 2, 4])))
+
+
+def labelled_rows(
+    nights: list[LabelledOximetry], labels: list[Floats], describe: Callable[[Trace, list[int]], NDArray[Any]]
+) -> tuple[NDArray[Any], NDArray[np.int_], NDArray[np.int_]]:
+    """Each judged minute that has a label: as `describe` shows it, its label, and its night's index."""
+    rows, truths, owners = [], [], []
+    for index, (night, known) in enumerate(zip(nights, labels, strict=True)):
+        numbers, starts = night.judged()
+        keep = ~np.isnan(known[numbers])
+        if keep.any():
+            rows.append(describe(night.trace, starts)[keep])
+            truths.append(known[numbers][keep].astype(int))
+            owners.append(np.full(keep.sum(), index))
+    return np.concatenate(rows), np.concatenate(truths), np.concatenate(owners)

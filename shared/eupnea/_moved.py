@@ -1,0 +1,133 @@
+"""Names that a release offered and that have since moved. They keep working from where they were.
+
+Importing `eupnea` adds a finder that knows the table below. It loads nothing until an old name is asked for.
+"""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
+
+#: Old place to new. A whole module is "module"; one name is "module:name", and overrides its module's row.
+MOVED = {
+    "ecg_lenet.evaluate": "ecg_lenet.learning.evaluate",
+    "ecg_lenet.learning.nights": "eupnea.learning.beat_data",
+    "ecg_lenet.learning.nights:Night": "eupnea.learning.beat_data:LabelledBeats",
+    "ecg_lenet.night": "ecg_lenet.minutes",
+    "ecg_lenet.train": "ecg_lenet.learning.train",
+    "eupnea.blocks": "eupnea.live.blocks",
+    "eupnea.cohort": "eupnea.study.cohort",
+    "eupnea.cohort:Night": "eupnea.study.cohort:NightFiles",
+    "eupnea.comparison": "eupnea.study.comparison",
+    "eupnea.discovery": "eupnea.engine.discovery",
+    "eupnea.export.trend": "eupnea.report.trend",
+    "eupnea.export.trend:Night": "eupnea.report.trend:TrendNight",
+    "eupnea.export.wording": "eupnea.text.wording",
+    "eupnea.journal": "eupnea.storage.journal",
+    "eupnea.live.night": "eupnea.live.live_night",
+    "eupnea.live.nights": "eupnea.live.open_nights",
+    "eupnea.pipeline": "eupnea.engine.pipeline",
+    "eupnea.plan": "eupnea.engine.plan",
+    "eupnea.readers.night": "eupnea.readers.combine",
+    "eupnea.readers.text": "eupnea.text.decoding",
+    "eupnea.readers.tracks:Run": "eupnea.readers.tracks:SampleRun",
+    "eupnea.record": "eupnea.messages.analysed",
+    "eupnea.record:NightRecord": "eupnea.messages.analysed:AnalysedNight",
+    "eupnea.recording": "eupnea.messages.recording",
+    "eupnea.settings_file": "eupnea.settings.file",
+    "eupnea.simulation.night": "eupnea.simulation.simulate",
+    "eupnea.store": "eupnea.storage.store",
+    "eupnea.streams": "eupnea.engine.streams",
+    "night_summary.evaluate": "night_summary.learning.evaluate",
+    "night_summary.report": "eupnea.report",
+    "night_summary.report:render_night": "eupnea.report.night_page:render_night",
+    "night_summary.report:render_trend": "eupnea.report.trend_page:render_trend",
+    "night_summary.report.figures": "eupnea.report.tables",
+    "night_summary.report.night": "eupnea.report.night_page",
+    "night_summary.report.page": "eupnea.report.page",
+    "night_summary.report.still": "eupnea.report.still",
+    "night_summary.report.timeline": "eupnea.report.timeline",
+    "night_summary.report.trend": "eupnea.report.trend_page",
+    "night_summary.train": "night_summary.learning.train",
+    "oximeter_reader.evaluate": "oximeter_reader.learning.evaluate",
+    "spectrogram_cnn.evaluate": "spectrogram_cnn.learning.evaluate",
+    "spectrogram_cnn.train": "spectrogram_cnn.learning.train",
+    "spectrogram_cnn.training": "spectrogram_cnn.learning",
+    "spectrogram_cnn.training.augment": "spectrogram_cnn.learning.augment",
+    "spectrogram_cnn.training.clips": "spectrogram_cnn.learning.clips",
+    "spectrogram_cnn.training.encoder": "spectrogram_cnn.learning.encoder",
+    "spectrogram_cnn.training.examples": "spectrogram_cnn.learning.examples",
+    "spectrogram_cnn.training.head": "spectrogram_cnn.learning.head",
+    "spectrogram_cnn.training.published": "spectrogram_cnn.learning.published",
+    "spectrogram_cnn.training.trials": "spectrogram_cnn.learning.trials",
+    "spectrogram_cnn.training.yamnet": "spectrogram_cnn.learning.yamnet",
+    "spo2_apnea.desaturations:runs": "eupnea.arrays:true_runs",
+    "spo2_apnea.evaluate": "spo2_apnea.learning.evaluate",
+    "spo2_apnea.learning.nights": "spo2_apnea.learning.oximetry_data",
+    "spo2_apnea.learning.nights:Night": "spo2_apnea.learning.oximetry_data:LabelledOximetry",
+    "spo2_apnea.train": "spo2_apnea.learning.train",
+    "ssi_aggregator.evaluate": "ssi_aggregator.learning.evaluate",
+    "ssi_aggregator.train": "ssi_aggregator.learning.train",
+}
+
+_OLD_MODULES = {place.partition(":")[0] for place in MOVED}
+
+
+class _OldPlaces:
+    """Finds and loads the modules in the table. One that still exists is loaded as usual, then extended."""
+
+    def __init__(self, usual_loader: Any = None) -> None:
+        self._usual_loader = usual_loader
+
+    @classmethod
+    def find_spec(cls, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        if name not in _OLD_MODULES:
+            return None
+        if name in MOVED:
+            has_submodules = any(module.startswith(f"{name}.") for module in _OLD_MODULES)
+            spec = ModuleSpec(name, None, is_package=has_submodules)
+        elif usual := PathFinder.find_spec(name, path):
+            spec = usual
+        else:
+            return None
+        spec.loader = cls(spec.loader)  # type: ignore[assignment]
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """None asks for an ordinary module."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        if self._usual_loader:
+            self._usual_loader.exec_module(module)
+        vars(module)["__getattr__"] = lambda name: _fetch(module.__name__, name)
+
+    def __getattr__(self, name: str) -> Any:
+        # Tracebacks, `inspect` and `python -m` ask the loader for a module's source and code.
+        return getattr(self._usual_loader, name)
+
+
+def _fetch(old_module: str, name: str) -> Any:
+    """A name that `old_module` does not hold itself."""
+    if new_place := MOVED.get(f"{old_module}:{name}"):
+        new_module, _, new_name = new_place.partition(":")
+        return getattr(import_module(new_module), new_name)
+    is_submodule = f"{old_module}.{name}" in MOVED
+    if old_module in MOVED and not is_submodule:
+        moved = import_module(MOVED[old_module])
+        if name == "__all__":
+            return _public_names(old_module, moved)
+        if not name.startswith("__"):
+            return getattr(moved, name)
+    raise AttributeError(f"module {old_module!r} has no attribute {name!r}")
+
+
+def _public_names(old_module: str, moved: ModuleType) -> list[str]:
+    """What `from old_module import *` takes."""
+    renamed = [place.partition(":")[2] for place in MOVED if place.startswith(f"{old_module}:")]
+    return [*renamed, *(name for name in vars(moved) if not name.startswith("_"))]
+
+
+def install() -> None:
+    sys.meta_path.insert(0, _OldPlaces)

@@ -1,0 +1,132 @@
+"""The labelled nights of the three public databases."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from eupnea.arrays import Floats
+from eupnea.errors import InputError
+from eupnea.learning.datasets import FOLDS, dataset, minute_labels, night_folds, read_table
+from eupnea.messages import Ecg, RrIntervals
+
+DATABASES = ("apnea-ecg", "hugcdn", "ucddb")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LabelledBeats:
+    """Each beat with the interval that it ends, and 1, 0 or NaN for each minute."""
+
+    database: str
+    name: str
+    person: str
+    fold: int
+    times_s: Floats
+    rr_s: Floats
+    labels: Floats
+    ahi: float | None = None
+    #: The WFDB record of its ECG, when that is to be read in place of the beats.
+    waveform: Path | None = None
+
+    def signal(self) -> Ecg | RrIntervals:
+        """The night as a sensor would send it."""
+        if self.waveform:
+            return read_ecg(self.waveform)
+        return RrIntervals(offsets_s=self.times_s.tolist(), rr_ms=(self.rr_s * 1000).tolist())
+
+
+def read_ecg(record: Path, lead: int = 0) -> Ecg:
+    """One lead of a WFDB record in millivolts. Missing samples become a flat line."""
+    import wfdb
+
+    try:
+        millivolts, fields = wfdb.rdsamp(str(record), channels=[lead])
+    except OSError as error:
+        raise InputError(
+            f"{record}.dat: no waveform; R amplitudes need the whole Apnea-ECG database from PhysioNet"
+        ) from error
+    samples_uv = np.nan_to_num(millivolts[:, 0] * 1000).round().astype(int)
+    return Ecg(rate_hz=float(fields["fs"]), samples_uv=samples_uv.tolist())
+
+
+def training_nights(root: Path | None = None) -> list[LabelledBeats]:
+    return [*apnea_ecg_nights(root, test=False), *table_nights("hugcdn", root), *table_nights("ucddb", root)]
+
+
+def table_nights(database: str, root: Path | None = None) -> list[LabelledBeats]:
+    """The nights of `hugcdn/` or `ucddb/`, one person each."""
+    folder = dataset(database, root)
+    ahi = {}
+    if (folder / "nights.csv").exists():
+        with (folder / "nights.csv").open() as file:
+            ahi = {row["night"]: float(row["ahi"]) for row in csv.DictReader(file)}
+    nights = []
+    for name, fold in night_folds(folder).items():
+        times_s, rr_ms = read_table(folder / f"{name}.rr.csv.gz").T
+        nights.append(
+            LabelledBeats(
+                database=database,
+                name=name,
+                person=name,
+                fold=fold,
+                times_s=times_s,
+                rr_s=rr_ms / 1000,
+                labels=minute_labels(folder, name),
+                ahi=ahi.get(name),
+            )
+        )
+    return nights
+
+
+def apnea_ecg_nights(root: Path | None = None, *, test: bool, waveforms: bool = False) -> list[LabelledBeats]:
+    """The 35 training nights of Apnea-ECG, or its test nights x01 to x35.
+
+    The database does not name people, so nights that share age, sex, height and weight count as one person.
+    """
+    import wfdb
+
+    folder = dataset("apnea-ecg", root)
+    table = _read(folder / "additional-information.txt")
+    rows = [line.split() for line in table.splitlines() if re.match(r"[abcx]\d\d\s", line)]
+    people = {row[0]: " ".join(row[8:12]) for row in rows}
+    if "c05" in people:
+        people["c06"] = people["c05"]  # one recording, published twice with different body data
+    rows = [row for row in rows if row[0].startswith("x") == test]
+    order = list(dict.fromkeys(people[row[0]] for row in rows))
+    answers = _test_answers(folder) if test else {}
+    nights = []
+    for name, *values in rows:
+        try:
+            beats = wfdb.rdann(str(folder / name), "qrs")
+            symbols = answers[name] if test else wfdb.rdann(str(folder / name), "apn").symbol
+        except OSError as error:
+            raise InputError(f"{error.filename}: cannot read: {error.strerror}") from error
+        times_s = beats.sample[np.array(beats.symbol) == "N"] / 100
+        nights.append(
+            LabelledBeats(
+                database="apnea-ecg",
+                name=name,
+                person=people[name],
+                fold=order.index(people[name]) % FOLDS,
+                times_s=times_s[1:],
+                rr_s=np.diff(times_s),
+                labels=np.array([symbol == "A" for symbol in symbols], dtype=float),
+                ahi=float(values[6]),
+                waveform=folder / name if waveforms else None,
+            )
+        )
+    return nights
+
+
+def _test_answers(folder: Path) -> dict[str, str]:
+    parts = re.split(r"(x\d\d)", _read(folder / "event-2-answers"))
+    return {name: re.sub("[^AN]", "", text) for name, text in zip(parts[1::2], parts[2::2], strict=True)}
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from error

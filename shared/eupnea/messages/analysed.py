@@ -1,0 +1,36 @@
+"""Everything that is known of one night."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import TypeVar, cast
+
+from eupnea.errors import InputError
+from eupnea.messages import Message, NightResult, NightStart, Summary
+
+M = TypeVar("M", bound=Message)
+
+
+class AnalysedNight:
+    """A night's messages by kind, from an analysis or a journal. Reports and exports are made of it."""
+
+    def __init__(self, start: NightStart, messages: Iterable[Message]) -> None:
+        self.start = start
+        self._by_kind: dict[type[Message], list[Message]] = defaultdict(list)
+        for message in messages:
+            self._by_kind[type(message)].append(message)
+
+    def __iter__(self) -> Iterator[Message]:
+        return (message for messages in self._by_kind.values() for message in messages)
+
+    def of(self, kind: type[M]) -> list[M]:
+        """The final messages of a kind, less those of shadow variants, by time."""
+        found = (m for m in self._by_kind.get(kind, ()) if not m.provisional and not m.shadow)
+        return cast(list[M], sorted(found, key=lambda message: message.t_s))
+
+    @property
+    def summary(self) -> Summary:
+        """The final summary, or the provisional one of a night on which some service never finished."""
+        results = [m for m in self._by_kind.get(NightResult, ()) if not m.shadow]
+        if not results:
+            raise InputError(f"night {self.start.night} has no summary yet")
+        return cast(NightResult, min(results, key=lambda message: message.provisional)).summary

@@ -1,0 +1,62 @@
+"""The report of one night."""
+
+from functools import partial
+
+import msgspec
+import numpy as np
+from markupsafe import Markup
+
+from eupnea.messages import Desaturation, Summary
+from eupnea.messages.analysed import AnalysedNight
+from eupnea.report.page import asset, render_page
+from eupnea.report.still import draw_still, tick_times_s
+from eupnea.report.tables import SENSOR_WORDS, figure_tables, hour_lines
+from eupnea.report.timeline import timeline_rows
+from eupnea.text.wording import clock, snore_count, started
+
+#: The AHI scale gives each of the four bands a quarter of its width.
+_SCALE_AHI = (0, 5, 15, 30, 90)
+_FALLS_LISTED = 5
+
+
+def render_night(record: AnalysedNight) -> str:
+    """One HTML page with the result, the timeline and a page for a doctor. It needs no network."""
+    summary = record.summary
+    start = started(summary)
+    clock_s = start.hour * 3600 + start.minute * 60 + start.second if start else None
+    duration_s = max(summary.duration_s, 1.0)
+    rows = timeline_rows(record)
+    data = msgspec.json.encode({"duration_s": duration_s, "clock_s": clock_s, "rows": rows}).decode()
+    licence = f"/* uPlot\n{asset('vendor/uPlot.LICENSE')}*/\n"
+    scripts = ("vendor/uPlot.iife.min.js", "assets/paint.js", "assets/timeline.js")
+    return render_page(
+        "night.html",
+        styles=("vendor/uPlot.min.css", "assets/night.css"),
+        script=licence + "\n".join(map(asset, scripts)),
+        # Without "<", nothing in the data can close the element that holds it.
+        data=Markup(data.replace("<", "\\u003c")),
+        summary=summary,
+        title=f"Night of {start:%A} {start.day} {start:%B %Y}" if start else "Recording with no clock",
+        clock=partial(clock, summary),
+        duration_s=duration_s,
+        snore_count=snore_count,
+        on_scale=_scale_percent,
+        basis=" and ".join(SENSOR_WORDS.get(sensor, sensor) for sensor in summary.screening.basis),
+        sensors=_valid_times_s(summary),
+        stills=[draw_still(row, duration_s) for row in rows],
+        ticks_s=tick_times_s(duration_s, clock_s or 0),
+        hours=list(hour_lines(summary)),
+        falls=sorted(record.of(Desaturation), key=lambda fall: (fall.nadir_pct, -fall.depth_pct))[
+            :_FALLS_LISTED
+        ],
+        tables=figure_tables(summary),
+    )
+
+
+def _scale_percent(ahi: float) -> float:
+    return round(float(np.interp(ahi, _SCALE_AHI, np.linspace(0, 100, len(_SCALE_AHI)))), 1)
+
+
+def _valid_times_s(summary: Summary) -> dict[str, float]:
+    sensors = {"Oximeter": summary.oximetry, "Heart sensor": summary.heart, "Microphone": summary.snoring}
+    return {name: figures.valid_s for name, figures in sensors.items() if figures}

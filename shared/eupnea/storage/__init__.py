@@ -1,0 +1,1 @@
+"""The journal, and the folder of stored nights."""

@@ -1,0 +1,1 @@
+"""Many nights in one table, and two variants on one night."""

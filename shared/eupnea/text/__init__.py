@@ -1,0 +1,1 @@
+"""Decoding text, and putting times and results in words."""

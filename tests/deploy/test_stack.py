@@ -1,0 +1,252 @@
+"""Nights through the whole stack, as Grafana and Home Assistant then show them.
+
+It is one test, because its stages share a stack that is slow to fill.
+"""
+
+import time
+from collections import defaultdict
+from dataclasses import replace
+from datetime import UTC, datetime
+from itertools import chain
+from statistics import mean
+
+from pytest import approx
+
+from eupnea import messages as kinds
+from eupnea.clock import Clock
+from eupnea.live.broker import Broker
+from eupnea.live.replay import replay_recording
+from eupnea.simulation import simulate_night
+from eupnea.storage.store import Store
+from tests.support import dashboards
+from tests.support.home_assistant import HomeAssistantView
+from tests.support.servers import wait_for
+from tests.support.stack import ANALYSES, Stack
+
+HOUR_S = 3600
+NOTICE = "A strap's battery is low."
+ROOM_DB = 31.5
+UNPLUGGED = {"EUPNEA_SERVICES__OXIMETER_READER__I2C_BUS": "9999", "EUPNEA_NIGHT__SCHEDULED": "false"}
+
+
+class Checklist(dashboards.View):
+    """Notes which panels were looked at."""
+
+    seen = None
+
+    def rows(self, title):
+        self.seen.add((self.name, title))
+        return super().rows(title)
+
+
+def test_three_sensors_reach_every_panel_and_forget_removes_them(tmp_path):
+    Checklist.seen = set()
+    with Stack(tmp_path, "--home-assistant", environment=UNPLUGGED) as stack:
+        stack.start(*ANALYSES, "influx-writer", "home-assistant", "oximeter-reader")
+        start_s = time.time() // HOUR_S * HOUR_S - 6 * HOUR_S
+        night = sleep(stack, "long", start_s, hours=1.25, sensors=("oximetry", "heart", "sound"))
+        tonight = Checklist(stack.influx, "tonight", start_s - 600, start_s + 2 * HOUR_S)
+        check_result(tonight, night)
+        check_signals(tonight, night)
+        check_hours_and_events(tonight, night)
+        assert home_assistant(stack, "Estimated AHI") == str(night.summary.screening.ahi_estimate)
+
+        # A night with too little signal must not borrow the figures of the one before.
+        short = sleep(stack, "short", start_s + 3 * HOUR_S, hours=0.05, sensors=("oximetry",))
+        later = replace(tonight, to_s=time.time())
+        assert (later.value("Screening result"), later.value("Estimated AHI")) == ("insufficient", None)
+        assert later.value("Snoring episodes") is None
+        assert home_assistant(stack, "Estimated AHI") == "None"
+
+        check_demo(stack)
+        check_trends(replace(later, name="trends"), night, short)
+        check_health(stack, replace(later, name="health"))
+        titles = {
+            (name, title) for name in ("tonight", "trends", "health") for title in dashboards.queries(name)
+        }
+        assert Checklist.seen == titles
+
+        written = stack.influx.points("role = 'final' AND night = 'long'")
+        stack.eupnea("backfill", "long")
+        assert stack.influx.points("role = 'final' AND night = 'long'") == written
+
+        stack.eupnea("forget", "short", "--yes")
+        assert stack.influx.points("night = 'short'") == []
+        assert stack.influx.points("role = 'final' AND night = 'long'") == written
+        assert home_assistant(stack, "Screening result") == "None"
+
+        logs = "".join(stack.log(name) for name in stack.processes)
+        assert [path.name for path in stack.secrets.glob("[!.]*") if stack.secret(path.name) in logs] == []
+        assert "Traceback" not in logs
+        assert "refuses what" not in logs
+
+
+def sleep(stack, name, start_s, **simulation):
+    """A simulated night, passed off as a recorded one so that the trends take it."""
+    recording = simulate_night(start=datetime.fromtimestamp(start_s, UTC), ahi=30, **simulation)
+    signals = recording.messages
+    from_sensors = [kinds.Notice(text=NOTICE), kinds.AudioLevel(duration_s=10, level_db=ROOM_DB)]
+    recording.messages = lambda: chain(from_sensors, signals())
+    recording.kinds.add(kinds.AudioLevel)
+    recording.simulated = False
+    replay_recording(recording, stack.settings(), name, Clock(), speed=0, wait_s=300)
+    final = f"SELECT status FROM summary WHERE night = '{name}' AND role = 'final'"
+    wait_for(lambda: stack.influx.rows(final), "the summary in InfluxDB")
+    return Store(stack.settings()).at("bedroom", name).record()
+
+
+def home_assistant(stack, entity):
+    """The entity's state for a Home Assistant that starts now."""
+    view = HomeAssistantView()
+    with Broker(stack.settings(), "viewer", subscriptions=["#"], on_delivery=lambda got: view.take([got])):
+        time.sleep(1)
+        return wait_for(lambda: view.states("Eupnea bedroom").get(entity), entity)
+
+
+def series(night, items, field):
+    values = {night.start.start_utc_s + item.t_s: getattr(item, field) for item in items}
+    values = {time_s: value for time_s, value in values.items() if value is not None}
+    assert values, f"the night has no {field}"
+    return approx(values)
+
+
+def each_minute(night, samples, summarise):
+    minutes = defaultdict(list)
+    for t_s, value in samples:
+        if value is not None:
+            minutes[night.start.start_utc_s + t_s // 60 * 60].append(value)
+    return approx({time_s: summarise(values) for time_s, values in minutes.items()})
+
+
+def check_result(tonight, night):
+    summary, screening = night.summary, night.summary.screening
+    assert screening.category in ("mild", "moderate", "severe")
+    expected = {
+        "Screening result": screening.category,
+        "Estimated AHI": screening.ahi_estimate,
+        "Usable signal": screening.usable_s,
+        "ODI 3 %": summary.oximetry.odi3,
+        "Lowest SpO2": summary.oximetry.min_pct,
+        "Snoring episodes": summary.snoring.episodes_per_h,
+    }
+    assert {title: tonight.value(title) for title in expected} == expected
+    ((row,),) = tonight.rows("The night")
+    assert (row["Night"], row["Status"], row["In words"]) == ("long", "final", screening.headline)
+    assert (row["AHI from"], row["AHI to"]) == screening.ahi_range
+    assert sorted(tonight.column("Warnings", "Warning")) == sorted(summary.warnings)
+    assert tonight.column("Bed", "value") == ["bedroom"]
+
+
+def check_signals(tonight, night):
+    oxygen, heart, snoring = map(night.of, (kinds.OximetryMinute, kinds.HeartMinute, kinds.SnoringMinute))
+    lowest = each_minute(night, ((m.t_s, pct) for m in oxygen for pct in m.spo2_pct), min)
+    assert len(lowest.expected) < len(oxygen), "the oximeter was to be off the finger for a while"
+    assert tonight.lines("SpO2") == {"Lowest": lowest}
+    assert tonight.lines("Probability of apnea in each minute") == {
+        "Oximetry": series(night, oxygen, "apnea"),
+        "Heart": series(night, heart, "apnea"),
+        "Both, once the night has ended": series(night, night.summary.minutes, "apnea"),
+    }
+    assert tonight.lines("Heart rate") == {
+        "Oximeter": each_minute(night, ((m.t_s, bpm) for m in oxygen for bpm in m.pulse_bpm), mean),
+        "Heart sensor": series(night, heart, "bpm"),
+    }
+    heard = [minute for minute in snoring if minute.valid_s]
+    assert tonight.lines("Snores a minute") == {"Snores": series(night, heard, "snores")}
+    assert tonight.lines("Loudness") == {
+        "Snores": series(night, snoring, "level_db"),
+        "Room": {night.start.start_utc_s: ROOM_DB},
+    }
+    assert tonight.lines("Valid signal in each minute") == {
+        "Oximeter": series(night, oxygen, "valid_s"),
+        "Heart sensor": series(night, heart, "valid_s"),
+        "Microphone": series(night, snoring, "valid_s"),
+    }
+
+
+def check_hours_and_events(tonight, night):
+    hours = night.summary.hours
+    assert tonight.column("Hours", "Grade") == [hour.category for hour in hours]
+    assert tonight.lines("Severity of each hour") == {
+        name: series(night, chosen, "severity")
+        for name, partial in (("Severity", False), ("At least", True))
+        if (chosen := [hour for hour in hours if hour.partial == partial])
+    }
+    for name, kind in {
+        "Desaturations": kinds.Desaturation,
+        "Pauses in snoring": kinds.SnorePause,
+        "Snoring episodes": kinds.SnoreEpisode,
+    }.items():
+        (rows,) = tonight.rows(f"annotation {name}")
+        assert rows
+        spans = [(row["end_ms"] - row["time"]) / 1000 for row in rows]
+        assert spans == approx([event.duration_s for event in night.of(kind)], abs=0.002)
+
+
+def check_demo(stack):
+    """The demo profile's night, while it runs."""
+    stack.start("demo")
+    demo = Checklist(stack.influx, "tonight", time.time() - 14 * HOUR_S, time.time(), "demo", "simulated")
+    so_far = [title for title in dashboards.queries("tonight") if "so far" in title or "this hour" in title]
+    wait_for(lambda: time.sleep(2) or None not in map(demo.value, so_far), "the figures so far", 200)
+    assert 60 <= demo.value("Lowest SpO2 so far") <= 100
+    assert 40 <= demo.value("Mean heart rate so far") <= 100
+    assert (demo.value("Screening result"), demo.value("Estimated AHI")) == ("waiting", None)
+    stack.stop("demo")
+    recorded = replace(demo, origin="recorded")
+    assert [recorded.value(title) for title in ("Screening result", *so_far)] == [None] * (1 + len(so_far))
+
+
+def check_trends(trends, night, short):
+    summary, screening = night.summary, night.summary.screening
+    assert trends.value("Nights with a result") == trends.value("Nights with too little signal") == 1
+    assert (
+        trends.value("Median estimated AHI")
+        == trends.value("Highest estimated AHI")
+        == screening.ahi_estimate
+    )
+    assert trends.column("Nights", "Result") == ["insufficient", screening.category]
+    assert trends.column("annotation Too little signal", "text") == [short.summary.screening.headline]
+    assert set(trends.column("Bed", "value")) == {"bedroom", "demo"}
+    oximetry, (low, high) = summary.oximetry, screening.ahi_range
+    for title, expected in {
+        "Estimated AHI: a screen, not a diagnosis": {
+            "Estimate": screening.ahi_estimate,
+            "Range from": low,
+            "Range to": high,
+        },
+        "Desaturations": {"ODI 3 %": oximetry.odi3, "ODI 4 %": oximetry.odi4},
+        "SpO2": {"Mean": oximetry.mean_pct, "Lowest": oximetry.min_pct},
+        "Time under 90 %": {"Under 90 %": oximetry.t90_s},
+        "Snoring episodes": {"Episodes": summary.snoring.episodes_per_h},
+        "Mean heart rate": {"Heart sensor": summary.heart.mean_bpm, "Oximeter": oximetry.pulse_mean_bpm},
+        "Usable signal": {"Usable": screening.usable_s},
+    }.items():
+        assert {name: line[night.start.start_utc_s] for name, line in trends.lines(title).items()} == expected
+
+
+def check_health(stack, health):
+    def now(column):
+        (rows,) = replace(health, to_s=time.time()).rows("Services")
+        return {row["producer"]: row[column] for row in rows}
+
+    stack.kill("ecg-lenet")
+    wait_for(lambda: now("State")["ecg-lenet"] == "offline", "the dead service to show as offline", 60)
+    expected = dict.fromkeys([*ANALYSES, "influx-writer", "home-assistant"], "online")
+    expected |= {"ecg-lenet": "offline", "oximeter-reader": "fault"}
+    wait_for(lambda: now("State") == expected, "the others to show as they are")
+    assert all(0 <= silent_s < 60 for silent_s in now("Silent for").values())
+    assert "/dev/i2c-9999" in now("Detail")["oximeter-reader"]
+
+    health = replace(health, to_s=time.time())
+    worst = health.lines("Worst state of each minute: a gap means not heard")
+    assert (worst.keys(), min(worst["ecg-lenet"].values())) == (expected.keys(), 0)
+    refused = health.lines("Messages refused since each service started")
+    assert {name: max(line.values()) for name, line in refused.items()} == dict.fromkeys(expected, 0)
+    assert health.column("Notices", "Notice").count(NOTICE) == 2
+    assert now("Detail")["oximeter-reader"] in health.column("annotation Faults", "text")
+    assert set(health.column("Bed", "value")) == {"bedroom"}
+    doctor = stack.eupnea("doctor", check=False).stdout.splitlines()
+    assert [line.split()[1] for line in doctor if line.startswith("PROBLEM") and "clock" not in line] == [
+        "ecg-lenet"
+    ]

@@ -1,0 +1,89 @@
+"""What users stored with a release opens whole. The nights here are simulated."""
+
+import json
+import shutil
+import sqlite3
+import zlib
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from eupnea.engine.discovery import enabled_services
+from eupnea.messages.wire import encode, message_kinds
+from eupnea.settings import load_settings
+from eupnea.storage.journal import Journal
+from eupnea.storage.store import Store
+from tests.support.files import eupnea
+from tests.support.payloads import holds
+
+RELEASES = [path.parent for path in Path(__file__).parent.glob("*/offered.txt")]
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def settings(request, tmp_path, monkeypatch):
+    """The release's own settings, beside a copy of its nights."""
+    shutil.copytree(request.param / "store", tmp_path / "store")
+    shutil.copy(request.param / "eupnea.toml", "eupnea.toml")
+    monkeypatch.setenv("EUPNEA_DATA_DIR", str(tmp_path / "store"))
+    return load_settings()
+
+
+@pytest.fixture
+def nights(settings):
+    found = Store(settings).nights()
+    assert len(found) == len(list(settings.data_dir.glob("nights/*/*/"))) > 0
+    return found
+
+
+def test_the_settings_open(settings):
+    assert str(settings.night.zone) == "Europe/Madrid"
+    assert {"spo2-apnea", "night-summary"} <= {spec.name for spec in enabled_services(settings)}
+
+
+def test_each_summary_keeps_every_value(nights):
+    for night in nights:
+        stored = json.loads((night.folder / "summary.json").read_bytes())
+        assert holds(stored, json.loads(encode(night.summary())))
+
+
+def test_each_journal_keeps_every_message(nights):
+    for night in nights:
+        with closing(sqlite3.connect(night.journal_path)) as database:
+            rows = database.execute("SELECT * FROM messages").fetchall()
+        stored = {row[:3]: json.loads(zlib.decompress(row[-1])) for row in rows}
+        with Journal(night.journal_path) as journal:
+            read = {
+                (m.producer, m.kind, m.seq): json.loads(encode(m)) for m in journal.messages(message_kinds())
+            }
+        assert read.keys() == stored.keys()
+        assert all(holds(stored[key], read[key]) for key in stored)
+
+
+def test_the_nights_are_listed_with_their_tags(nights):
+    listed = eupnea("nights", "--json")
+    assert listed.returncode == 0, listed.stderr
+    tags = [
+        tag
+        for night in nights
+        for path in night.folder.glob("tags.json")
+        for tag in json.loads(path.read_text())
+    ]
+    assert tags
+    assert all(text in listed.stdout for text in [*tags, *(night.night for night in nights)])
+
+
+@pytest.mark.parametrize("suffix", ["html", "edf", "json", "zip"])
+def test_each_night_exports(nights, suffix):
+    for night in nights:
+        path = Path(f"{night.night}.{suffix}")
+        result = eupnea("export", night.night, "--out", path)
+        assert result.returncode == 0, result.stderr
+        assert path.stat().st_size > 1000
+
+
+def test_each_night_can_be_analysed_again(nights):
+    for night in nights:
+        result = eupnea("compare", night.night, "-b", "spo2-apnea.model=rule", "--json")
+        assert result.returncode == 0, result.stderr
+        assert json.loads(result.stdout)
