@@ -8,6 +8,7 @@ import msgspec
 
 from eupnea.engine.discovery import SERVICES, entries
 from eupnea.messages import Audio, Message
+from eupnea.messages.causes import CAUSE_WORDS
 from eupnea.messages.wire import message_kinds
 from eupnea.service import Options
 from eupnea.settings import Settings
@@ -49,7 +50,7 @@ def _schemas() -> str:
 
 def _topics() -> list[str]:
     services = {name: entry.load() for name, entry in sorted(entries(SERVICES).items())}
-    lines = []
+    lines = ["", "### Every message", "", *_struct(Message)]
     for kind in _kinds():
         senders = [name for name, service in services.items() if kind in service.outputs]
         facts = [
@@ -63,7 +64,8 @@ def _topics() -> list[str]:
     lines += ["", "## Parts of messages"]
     for part in _parts():
         lines += ["", f"### {part.__name__}", "", *_struct(part)]
-    return lines
+    lines += ["", "## Causes", "", "| `left_out`, `cause` | A minute was left out because |", "|---|---|"]
+    return lines + [f"| `{cause}` | {words} |" for cause, words in CAUSE_WORDS.items()]
 
 
 def _parts() -> list[type[msgspec.Struct]]:
@@ -81,8 +83,17 @@ def _struct(cls: type[msgspec.Struct]) -> list[str]:
     info = msgspec.inspect.type_info(cls)
     assert isinstance(info, msgspec.inspect.StructType)
     envelope = Message.__struct_fields__ if issubclass(cls, Message) else ()
-    fields = [f"`{field.name}`: {_type(field.type)}" for field in info.fields if field.name not in envelope]
-    return [inspect.getdoc(cls) or "", "", *(f"- {field}" for field in fields)]
+    rows = [
+        f"| `{field.name}` | {_type(field.type)} | {_description(field.type)} |"
+        for field in info.fields
+        if cls is Message or field.name not in envelope
+    ]
+    return [inspect.getdoc(cls) or "", "", "| Field | Type | Meaning |", "|---|---|---|", *rows]
+
+
+def _description(info: msgspec.inspect.Type) -> str:
+    assert isinstance(info, msgspec.inspect.Metadata) and info.extra_json_schema, "a field needs `means`"
+    return str(info.extra_json_schema["description"])
 
 
 def _type(info: msgspec.inspect.Type) -> str:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from eupnea.messages import Summary
-from night_summary.verdict import ENOUGH_S
-from night_summary.wording import low_oxygen_unexplained
+from eupnea.messages.bands import ENOUGH_S
+from eupnea.text.advice import low_oxygen_unexplained
 
 SHORT_NIGHT_S = 4 * 3600.0
 LARGE_GAP_S = 1800.0

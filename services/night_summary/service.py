@@ -80,7 +80,8 @@ class NightSummary(Analysis):
                 f"This summary is incomplete: {', '.join(unfinished)} did not finish the night. "
                 "It uses the results that had arrived."
             )
-        return [self._result(self._evidence, self._evidence.latest_s(), warnings)]
+        result = self._result(self._evidence, self._evidence.latest_s(), warnings)
+        return [replace(result, summary=replace(result.summary, provisional=True))]
 
     def finish(self, duration_s: float) -> Iterable[Message]:
         return [self._result(self._evidence.finals(), duration_s, [])]

@@ -25,11 +25,11 @@ from eupnea.messages import (
     SnoringTotals,
     Summary,
 )
+from eupnea.text.advice import with_advice
 from night_summary.calibration import Calibration
 from night_summary.cautions import cautions
 from night_summary.evidence import Evidence
 from night_summary.verdict import Estimate, apnea_minutes_per_h, heart_ahi, oximetry_ahi, screen
-from night_summary.wording import advice, headline
 
 
 def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -> Summary:
@@ -72,6 +72,7 @@ def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -
         start=starts[0].start if starts else None,
         duration_s=duration_s,
         simulated=any(start.simulated for start in starts),
+        on_cpap=any(start.on_cpap for start in starts),
         screening=_screening(minutes, oximetry, trusted_heart, round(usable_s, 1), calibration),
         oximetry=oximetry,
         snoring=snoring,
@@ -93,10 +94,7 @@ def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -
     ]
     levels_pct = (minute.lowest_pct for minute in oxygen_minutes.values())
     lowest_pct = min((level for level in levels_pct if level is not None and level > 0), default=None)
-    screening = replace(
-        summary.screening, headline=headline(summary, lowest_pct), advice=list(advice(summary, lowest_pct))
-    )
-    return replace(summary, screening=screening, warnings=list(dict.fromkeys(warnings)))
+    return with_advice(replace(summary, warnings=list(dict.fromkeys(warnings))), lowest_pct)
 
 
 def _screening(

@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from eupnea.messages import Category, Screening
+from eupnea.messages import Screening
+from eupnea.messages.bands import AHI_BANDS, ENOUGH_S, category_of
 from night_summary.calibration import FULL_NIGHT_H, Calibration
 
-#: A sensor with less valid signal than this has no say.
-ENOUGH_S = 3600.0
 #: No sleeper has more events an hour, since each lasts 10 s and ends in a few breaths.
 HIGHEST_AHI = 150.0
 #: Estimates this far apart as square roots (4 and 16, 9 and 25) are not telling the same story.
@@ -21,10 +20,6 @@ class Estimate:
 
     ahi: float
     valid_s: float
-
-
-def category_of(ahi: float) -> Category:
-    return "normal" if ahi < 5 else "mild" if ahi < 15 else "moderate" if ahi < 30 else "severe"
 
 
 def apnea_minutes_per_h(probabilities: Sequence[float | None], valid_s: float) -> float | None:
@@ -70,7 +65,7 @@ def screen(
     ahi = _shown(_blend(first.ahi, last.ahi, heart_part))
     if category_of(max(first.ahi, last.ahi)) == "severe":
         # One sensor may be outvoted, but not into an all-clear.
-        ahi = max(ahi, 5.0)
+        ahi = max(ahi, float(AHI_BANDS["mild"]))
 
     hours = max(first.valid_s, last.valid_s) / 3600
     margin = math.hypot(

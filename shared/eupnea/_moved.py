@@ -51,6 +51,7 @@ MOVED = {
     "night_summary.report.timeline": "eupnea.report.timeline",
     "night_summary.report.trend": "eupnea.report.trend_page",
     "night_summary.train": "night_summary.learning.train",
+    "night_summary.wording": "eupnea.text.advice",
     "oximeter_reader.evaluate": "oximeter_reader.learning.evaluate",
     "spectrogram_cnn.evaluate": "spectrogram_cnn.learning.evaluate",
     "spectrogram_cnn.train": "spectrogram_cnn.learning.train",

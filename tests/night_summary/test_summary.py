@@ -27,8 +27,8 @@ from eupnea.messages import (
     SnoringTotals,
     Summary,
 )
+from eupnea.messages.bands import category_of
 from night_summary.service import NightSummary, NightSummaryOptions
-from night_summary.verdict import category_of
 from tests.support.oxygen import summarised
 
 NIGHT_S = 7 * 3600.0

@@ -50,7 +50,7 @@ def test_each_summary_keeps_every_value(nights):
 def test_each_journal_keeps_every_message(nights):
     for night in nights:
         with closing(sqlite3.connect(night.journal_path)) as database:
-            rows = database.execute("SELECT * FROM messages").fetchall()
+            rows = database.execute("SELECT producer, kind, seq, payload FROM messages").fetchall()
         stored = {row[:3]: json.loads(zlib.decompress(row[-1])) for row in rows}
         with Journal(night.journal_path) as journal:
             read = {

@@ -5,6 +5,7 @@ import numpy as np
 from eupnea.learning.datasets import FOLDS
 from eupnea.learning.metrics import score
 from eupnea.messages import Screening
+from eupnea.messages.bands import category_of
 from night_summary.calibration import Calibration, load_calibration
 from night_summary.learning.cases import (
     HEART_FOLDER,
@@ -16,7 +17,6 @@ from night_summary.learning.cases import (
 from night_summary.learning.fitting import fit
 from night_summary.learning.scored import scored_nights
 from night_summary.learning.train import HeartFolder, OximetryFolder
-from night_summary.verdict import category_of
 
 _SENSORS = {
     "oximetry": {"oximetry": True, "heart": False},

@@ -3,7 +3,6 @@
 import csv
 import math
 import sys
-from bisect import bisect_right
 from pathlib import Path
 
 import msgspec
@@ -11,12 +10,12 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.messages import Summary
+from eupnea.messages.bands import AHI_BANDS, category_of
 from eupnea.text.decoding import decode_text
 from ssi_aggregator.features import FEATURES
 from ssi_aggregator.learning.validation import Nights
 
-_BANDS = ("normal", "mild", "moderate", "severe")
-_BAND_EDGES_AHI = (5, 15, 30)
+_BANDS = list(AHI_BANDS)
 _FEWEST_PEOPLE = 3
 _COLUMNS = (*FEATURES, "age", "bmi")
 
@@ -35,7 +34,7 @@ def read_nights(path: Path) -> Nights:
             continue
         values |= {name: _number(cells, name, place) for name in ("age", "bmi")}
         rows.append([values.get(name) for name in _COLUMNS])
-        bands.append(bisect_right(_BAND_EDGES_AHI, ahi))
+        bands.append(_BANDS.index(category_of(ahi)))
         people.append(cells.get("person") or cells.get("subject") or cells["file"])
     present, labels = np.unique(bands, return_inverse=True)
     if present.size < 2:

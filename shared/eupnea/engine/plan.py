@@ -52,6 +52,7 @@ def start_of_recording(
         plan=make_plan({REPLAY: recording.kinds}, specs),
         sources=recording.sources,
         simulated=recording.simulated,
+        on_cpap=recording.on_cpap,
     )
 
 

@@ -18,6 +18,7 @@ from eupnea.export.signals import (
 from eupnea.export.tables import snore_events
 from eupnea.messages import Desaturation, Ecg, SnorePause
 from eupnea.messages.analysed import AnalysedNight
+from eupnea.messages.bands import APNEA_THRESHOLD
 from eupnea.text.wording import hour_grade, level_unit, started
 
 #: The years that an EDF header can hold.
@@ -101,7 +102,11 @@ def _events(record: AnalysedNight) -> Iterator[EdfAnnotation]:
         )
     for pause in record.of(SnorePause):
         yield EdfAnnotation(pause.t_s, max(0, pause.duration_s), "Snoring pause")
-    spans = [(minute.t_s, 60, "Apnea minute") for minute in summary.minutes if (minute.apnea or 0) >= 0.5]
+    spans = [
+        (minute.t_s, 60, "Apnea minute")
+        for minute in summary.minutes
+        if (minute.apnea or 0) >= APNEA_THRESHOLD
+    ]
     spans += [(hour.t_s, 3600, f"Severity {hour_grade(hour)}") for hour in summary.hours]
     for t_s, length_s, text in spans:
         yield EdfAnnotation(t_s, max(0, min(length_s, summary.duration_s - t_s)), text)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eupnea.messages.bands import APNEA_THRESHOLD
+
 
 @dataclass(frozen=True)
 class Scores:
@@ -18,7 +20,7 @@ class Scores:
     auc: float
 
 
-def score(labels: ArrayLike, probabilities: ArrayLike, threshold: float = 0.5) -> Scores:
+def score(labels: ArrayLike, probabilities: ArrayLike, threshold: float = APNEA_THRESHOLD) -> Scores:
     """Score probabilities against labels. NaN, an unscored case, counts as a confident "no"."""
     from scipy.stats import rankdata
 

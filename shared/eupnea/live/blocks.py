@@ -37,6 +37,7 @@ def _cut(message: Message, block_s: float) -> Iterator[Message]:
                 pulse_bpm=message.pulse_bpm[part],
                 perfusion_pct=message.perfusion_pct[part],
                 quality=message.quality[part],
+                motion=message.motion[part],
             )
     elif isinstance(message, Ecg):
         size = max(round(block_s * message.rate_hz), 1)

@@ -1,5 +1,6 @@
 """The contract between services: one type for each kind of message."""
 
+from eupnea.messages.bands import Category
 from eupnea.messages.base import MAX_NIGHT_S, Message
 from eupnea.messages.control import Done, Health, NightCommand, NightStart, Notice, Resend
 from eupnea.messages.heart import Beats, Ecg, Heart, HeartMinute, HeartTotals, RrIntervals
@@ -18,7 +19,7 @@ from eupnea.messages.sound import (
     SnoringTotals,
     SoundMinute,
 )
-from eupnea.messages.summary import Category, Minute, NightResult, Screening, Summary
+from eupnea.messages.summary import LeftOut, Minute, NightResult, Screening, Summary
 
 __all__ = [
     "AUDIO_RATE_HZ",
@@ -36,6 +37,7 @@ __all__ = [
     "HeartMinute",
     "HeartTotals",
     "Hour",
+    "LeftOut",
     "Message",
     "Minute",
     "NightCommand",

@@ -17,16 +17,16 @@ Seconds = Annotated[float, Meta(ge=0, le=MAX_NIGHT_S)]
 Probability = Annotated[float, Meta(ge=0, le=1)]
 
 
-class Message(Struct, kw_only=True, frozen=True):
-    """A service fills in `t_s` and the fields of its kind; the driver fills in the rest.
+def means(text: str) -> Meta:
+    """A field's description. The topic reference and the JSON Schemas are written from these."""
+    return Meta(description=text)
 
-    `t_s` is seconds from the night's start. `seq` counts from 0 within one night, producer and kind, which is
-    how a receiver drops duplicates and notices loss. A `provisional` result is overtaken by later ones and
-    has no `seq`. A `shadow` result is stored but reaches no other analysis.
-    """
+
+class Message(Struct, kw_only=True, frozen=True):
+    """A service fills in `t_s` and the fields of its kind; the driver fills in the rest."""
 
     kind: ClassVar[str]
-    #: Whether the kind is numbered, journalled and sent again when lost. Otherwise it is only news.
+    #: Whether the kind is numbered, journalled and sent again when lost. Otherwise it is sent once.
     stored: ClassVar[bool] = True
     #: Whether the broker keeps the latest for subscribers to come.
     retained: ClassVar[bool] = False
@@ -34,13 +34,19 @@ class Message(Struct, kw_only=True, frozen=True):
     per_producer: ClassVar[bool] = False
     max_bytes: ClassVar[int] = 256 * 1024
 
-    bed: str = ""
-    night: str = ""
-    producer: str = ""
-    seq: Annotated[int, Meta(ge=0, lt=10_000_000)] | None = None
-    provisional: bool = False
-    shadow: bool = False
-    t_s: Seconds = 0.0
+    bed: Annotated[str, means("The bed's name.")] = ""
+    night: Annotated[str, means("The night's name. Empty in health and commands.")] = ""
+    producer: Annotated[str, means("The service that sent it.")] = ""
+    seq: Annotated[
+        Annotated[int, Meta(ge=0, lt=10_000_000)] | None,
+        means(
+            "Counts from 0 within one night, producer and kind, so that a receiver drops "
+            "duplicates and notices loss."
+        ),
+    ] = None
+    provisional: Annotated[bool, means("Later results overtake it. It has no `seq`.")] = False
+    shadow: Annotated[bool, means("From a second variant: stored, but it reaches no other analysis.")] = False
+    t_s: Annotated[Seconds, means("Seconds from the night's start.")] = 0.0
 
     @classmethod
     def topic_for(cls, bed: str = "+", producer: str = "+") -> str:

@@ -4,41 +4,40 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from eupnea.messages.base import Message, Name, Seconds
+from eupnea.messages.base import Message, Name, Seconds, means
 
 #: From 1970 to 2200, which every date library can show.
 UtcSeconds = Annotated[float, Meta(ge=0, le=7_258_118_400)]
 
 
 class NightStart(Message, kw_only=True, frozen=True):
-    """Opens a night. Each sensor sends it, and an analysis gets it before anything else.
-
-    `start` is the local time at `t_s` 0, null when a recording had no clock. `plan` lists the kinds that each
-    producer will send, so that a service knows whom to wait for. `planned_s` is the longest it will last.
-    A `live` night comes from sensors, so none of its messages can be ahead of the clock.
-    """
+    """Opens a night. Each sensor sends it, and an analysis gets it before anything else."""
 
     kind = "night-start"
     retained = True
     per_producer = True
 
-    start_utc_s: UtcSeconds
-    start: str | None
-    planned_s: Seconds
-    plan: dict[Name, list[str]]
-    sources: list[str] = []
-    simulated: bool = False
-    live: bool = False
+    start_utc_s: Annotated[UtcSeconds, means("Unix time at `t_s` 0.")]
+    start: Annotated[str | None, means("Local time at `t_s` 0; null when a recording had no clock.")]
+    planned_s: Annotated[Seconds, means("The longest that the night will last.")]
+    plan: Annotated[
+        dict[Name, list[str]],
+        means("The kinds that each producer will send, so that a service knows whom to wait for."),
+    ]
+    sources: Annotated[list[str], means("The files or sensors.")] = []
+    simulated: Annotated[bool, means("The signals were generated.")] = False
+    live: Annotated[bool, means("It comes from sensors, so no message can be ahead of the clock.")] = False
+    on_cpap: Annotated[bool, means("The sleeper was on CPAP.")] = False
 
 
 class Done(Message, kw_only=True, frozen=True):
-    """A producer's last word on a night that lasted `t_s`: its count of each kind, and its method."""
+    """A producer's last word on a night that lasted `t_s`."""
 
     kind = "done"
     per_producer = True
 
-    counts: dict[str, int]
-    about: str = ""
+    counts: Annotated[dict[str, int], means("How many messages of each kind it sent.")]
+    about: Annotated[str, means("Its method and model, or its device.")] = ""
 
 
 class Notice(Message, kw_only=True, frozen=True):
@@ -47,46 +46,46 @@ class Notice(Message, kw_only=True, frozen=True):
     kind = "notice"
     per_producer = True
 
-    text: Annotated[str, Meta(max_length=2000)]
+    text: Annotated[str, Meta(max_length=2000), means("The warning.")]
 
 
 class Health(Message, kw_only=True, frozen=True):
-    """A service's state, sent on each change and every 20 s. The broker sends `offline` for one that died.
-
-    `dropped` counts the messages refused since the service started. `utc_s` is null in the broker's message.
-    """
+    """A service's state, sent on each change and every 20 s. The broker sends `offline` for one that died."""
 
     kind = "health"
     stored = False
     retained = True
     per_producer = True
 
-    state: Literal["online", "fault", "stopped", "offline"]
-    detail: str = ""
-    utc_s: UtcSeconds | None = None
-    dropped: int = 0
-    clock_synced: bool | None = None
+    state: Annotated[
+        Literal["online", "fault", "stopped", "offline"],
+        means("`stopped` is a clean end, `offline` a death."),
+    ]
+    detail: Annotated[str, means("What is wrong, in words.")] = ""
+    utc_s: Annotated[UtcSeconds | None, means("When it was sent; null in the broker's message.")] = None
+    dropped: Annotated[int, means("Messages refused since the service started.")] = 0
+    clock_synced: Annotated[bool | None, means("Whether the host's clock follows a time server.")] = None
 
 
 class Resend(Message, kw_only=True, frozen=True):
-    """Asks for part of a night again, from the producers' journals: by producer and kind, the first `seq`.
-
-    With nothing `wanted`, it asks for the `night-start`.
-    """
+    """Asks the producers' journals for part of a night again; with nothing `wanted`, for its start."""
 
     kind = "resend"
     stored = False
     per_producer = True
 
-    wanted: dict[Name, dict[str, Annotated[int, Meta(ge=0, lt=10_000_000)]]]
+    wanted: Annotated[
+        dict[Name, dict[str, Annotated[int, Meta(ge=0, lt=10_000_000)]]],
+        means("By producer and kind, the first `seq` to send again."),
+    ]
 
 
 class NightCommand(Message, kw_only=True, frozen=True):
-    """`eupnea night start` or `stop`, given at `utc_s`."""
+    """`eupnea night start` or `stop`."""
 
     kind = "night-command"
     stored = False
     retained = True
 
-    action: Literal["start", "stop"]
-    utc_s: UtcSeconds
+    action: Annotated[Literal["start", "stop"], means("What to do.")]
+    utc_s: Annotated[UtcSeconds, means("When it was given.")]

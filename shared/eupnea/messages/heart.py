@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from eupnea.messages.base import Message, Probability
+from eupnea.messages.base import Message, Probability, means
 
 
 class Ecg(Message, kw_only=True, frozen=True):
@@ -15,50 +15,55 @@ class Ecg(Message, kw_only=True, frozen=True):
 
     kind = "ecg"
 
-    rate_hz: Annotated[float, Meta(ge=50, le=4000)]
-    samples_uv: list[int]
+    rate_hz: Annotated[float, Meta(ge=50, le=4000), means("Samples a second.")]
+    samples_uv: Annotated[list[int], means("The samples, in microvolts.")]
 
 
 class RrIntervals(Message, kw_only=True, frozen=True):
-    """Beats as a strap reports them: each `offsets_s` after `t_s`, with the interval that it ends."""
+    """Beats as a strap reports them."""
 
     kind = "rr"
 
-    offsets_s: list[float]
-    rr_ms: list[float]
+    offsets_s: Annotated[list[float], means("Each beat's time after `t_s`.")]
+    rr_ms: Annotated[list[float], means("The interval that each beat ends.")]
 
 
 class Beats(Message, kw_only=True, frozen=True):
-    """The beats of the minute from `t_s`. `rr_ms` is null after a gap; `amplitudes_uv` needs an ECG."""
+    """The beats of the minute from `t_s`."""
 
     kind = "beats"
 
-    offsets_s: list[float]
-    rr_ms: list[float | None]
-    amplitudes_uv: list[float] = []
+    offsets_s: Annotated[list[float], means("Each beat's time after `t_s`.")]
+    rr_ms: Annotated[list[float | None], means("The interval that each beat ends; null after a gap.")]
+    amplitudes_uv: Annotated[list[float], means("Each R wave's height; empty without an ECG.")] = []
 
 
 class HeartMinute(Message, kw_only=True, frozen=True):
-    """One minute of heart signal. `t_s` is a multiple of 60; `apnea` is null where it cannot be judged."""
+    """One minute of heart signal. `t_s` is a multiple of 60."""
 
     kind = "heart-minute"
 
-    valid_s: float
-    apnea: Probability | None
-    bpm: float | None = None
+    valid_s: Annotated[float, means("Seconds covered by known intervals.")]
+    apnea: Annotated[Probability | None, means("The probability of an apnea or hypopnea; null if unjudged.")]
+    bpm: Annotated[float | None, means("The mean heart rate.")] = None
+    left_out: Annotated[str | None, means("Why it was not judged: one of the causes.")] = None
 
 
 class Heart(Struct, kw_only=True, frozen=True):
-    """A night's heart figures. `ahi_estimate` rests on the heart alone, and is null if too little was judged.
+    """A night's heart figures."""
 
-    `irregular` is true when the rhythm was too irregular to judge in over a quarter of the usable minutes.
-    """
-
-    valid_s: float
-    beats: int
-    mean_bpm: float | None = None
-    ahi_estimate: float | None = None
-    irregular: bool = False
+    valid_s: Annotated[float, means("Seconds covered by known intervals.")]
+    beats: Annotated[int, means("Beats found.")]
+    mean_bpm: Annotated[float | None, means("The mean heart rate.")] = None
+    ahi_estimate: Annotated[
+        float | None, means("Events an hour by the heart alone; null if too little was judged.")
+    ] = None
+    irregular: Annotated[
+        bool, means("The rhythm was too irregular to judge in over a quarter of the usable minutes.")
+    ] = False
+    judged_s: Annotated[
+        float | None, means("Seconds of the minutes that were judged; null if not reported.")
+    ] = None
 
 
 class HeartTotals(Message, kw_only=True, frozen=True):
@@ -66,4 +71,4 @@ class HeartTotals(Message, kw_only=True, frozen=True):
 
     kind = "heart-totals"
 
-    figures: Heart
+    figures: Annotated[Heart, means("The figures up to `t_s`.")]

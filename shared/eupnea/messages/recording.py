@@ -23,3 +23,4 @@ class Recording:
     #: File names, without folders.
     sources: list[str] = field(default_factory=list)
     simulated: bool = False
+    on_cpap: bool = False

@@ -1,38 +1,43 @@
 """Hourly severity."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from msgspec import Struct
 
-from eupnea.messages.base import Message
+from eupnea.messages.base import Message, means
 
 SeverityCategory = Literal["unknown", "normal", "mild", "moderate", "severe", "critical"]
 
 
 class FiredRule(Struct, kw_only=True, frozen=True):
-    """A fuzzy rule in words, and how strongly it applied, from 0 to 1."""
+    """A fuzzy rule that applied."""
 
-    number: int
-    text: str
-    strength: float
+    number: Annotated[int, means("Its number in the rule table.")]
+    text: Annotated[str, means("The rule.")]
+    strength: Annotated[float, means("How strongly it applied, from 0 to 1.")]
 
 
 class Hour(Struct, kw_only=True, frozen=True):
-    """One hour's severity from 0 to 1, with the inputs behind it.
+    """One hour's severity, with the inputs behind it."""
 
-    A `partial` hour lacked the inputs in `missing` ("spo2", "index", "intensity") for most or all of its
-    length, so its severity is a lower bound: "at least". An `unknown` hour has no severity.
-    """
-
-    t_s: float
-    severity: float | None
-    category: SeverityCategory
-    partial: bool
-    missing: list[str] = []
-    episodes_per_h: float | None = None
-    intensity_db: float | None = None
-    lowest_spo2_pct: float | None = None
-    rules: list[FiredRule] = []
+    t_s: Annotated[float, means("The hour's start, from the night's start.")]
+    severity: Annotated[float | None, means("From 0 to 1; null in an `unknown` hour.")]
+    category: Annotated[SeverityCategory, means("The fuzzy grade.")]
+    partial: Annotated[bool, means('It lacked an input, so its severity is a lower bound: "at least".')]
+    missing: Annotated[list[str], means('Which of "spo2", "index" and "intensity" it mostly lacked.')] = []
+    episodes_per_h: Annotated[float | None, means("The snoring index.")] = None
+    intensity_db: Annotated[float | None, means("The snores' mean level in dB SPL.")] = None
+    lowest_spo2_pct: Annotated[float | None, means("The lowest saturation that lasted 10 s.")] = None
+    rules: Annotated[list[FiredRule], means("The rules that applied.")] = []
+    judged_minutes: Annotated[
+        int | None, means("Minutes judged for apnea. Only a summary has this count and the next two.")
+    ] = None
+    apnea_minutes: Annotated[
+        int | None, means("Of those, the minutes more likely than not to hold apnea.")
+    ] = None
+    desaturations: Annotated[
+        int | None, means("Falls of 3 points or more that began in it; null without judged oximetry.")
+    ] = None
 
 
 class Severity(Message, kw_only=True, frozen=True):
@@ -40,4 +45,4 @@ class Severity(Message, kw_only=True, frozen=True):
 
     kind = "severity"
 
-    hour: Hour
+    hour: Annotated[Hour, means("The graded hour.")]

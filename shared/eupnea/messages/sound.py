@@ -3,9 +3,11 @@
 A `level_db` is dB SPL where `calibrated` is true, and otherwise dBFS: 20 log10 of the RMS, with full scale 1.
 """
 
+from typing import Annotated
+
 from msgspec import Struct
 
-from eupnea.messages.base import Message, Probability
+from eupnea.messages.base import Message, Probability, means
 
 AUDIO_RATE_HZ = 16_000
 
@@ -13,59 +15,60 @@ AUDIO_RATE_HZ = 16_000
 class Audio(Message, kw_only=True, frozen=True):
     """Mono 16 kHz little-endian float32 samples from `t_s`. Time that no frame covers is a gap.
 
-    It travels by ZeroMQ alone: never through the broker, never to disk. dBFS + `calibration_db` is dB SPL.
+    It travels by ZeroMQ alone: never through the broker, never to disk.
     """
 
     kind = "audio"
     stored = False
 
-    pcm: bytes
-    calibration_db: float | None = None
+    pcm: Annotated[bytes, means("The samples.")]
+    calibration_db: Annotated[float | None, means("Added to dBFS, it gives dB SPL.")] = None
 
 
 class AudioLevel(Message, kw_only=True, frozen=True):
-    """The microphone's mean level over `duration_s`."""
+    """The microphone's level from `t_s`."""
 
     kind = "audio-level"
 
-    duration_s: float
-    level_db: float
-    calibrated: bool = False
+    duration_s: Annotated[float, means("The time that it covers.")]
+    level_db: Annotated[float, means("The mean level.")]
+    calibrated: Annotated[bool, means("The level is dB SPL, and otherwise dBFS.")] = False
 
 
 class Snore(Message, kw_only=True, frozen=True):
-    """News of one snore that began at `t_s`, sent as soon as it is heard. The record is `sound-minute`."""
+    """One snore that began at `t_s`, sent as soon as it is heard. `sound-minute` is what is stored."""
 
     kind = "snore"
     stored = False
 
-    duration_s: float
-    level_db: float
-    confidence: Probability
-    calibrated: bool = False
+    duration_s: Annotated[float, means("How long it lasted.")]
+    level_db: Annotated[float, means("Its level.")]
+    confidence: Annotated[Probability, means("The detector's confidence.")]
+    calibrated: Annotated[bool, means("The level is dB SPL, and otherwise dBFS.")] = False
 
 
 class SnoreEvent(Struct, kw_only=True, frozen=True):
-    """One snore; `t_s` is its start, from the night's start."""
+    """One snore."""
 
-    t_s: float
-    duration_s: float
-    level_db: float
-    confidence: float
+    t_s: Annotated[float, means("Its start, from the night's start.")]
+    duration_s: Annotated[float, means("How long it lasted.")]
+    level_db: Annotated[float, means("Its level.")]
+    confidence: Annotated[float, means("The detector's confidence, from 0 to 1.")]
 
 
 class SoundMinute(Message, kw_only=True, frozen=True):
-    """The snores that began in the minute from `t_s`, a multiple of 60.
-
-    `heard_s` lists the (from, to) seconds of the minute in which the microphone worked, so that a quiet
-    minute differs from a deaf one.
-    """
+    """The snores that began in the minute from `t_s`, a multiple of 60."""
 
     kind = "sound-minute"
 
-    heard_s: list[tuple[float, float]]
-    snores: list[SnoreEvent]
-    calibrated: bool = False
+    heard_s: Annotated[
+        list[tuple[float, float]],
+        means(
+            "The (from, to) seconds in which the microphone worked, so that silence differs from no signal."
+        ),
+    ]
+    snores: Annotated[list[SnoreEvent], means("The snores, by time.")]
+    calibrated: Annotated[bool, means("Levels are dB SPL, and otherwise dBFS.")] = False
 
 
 class SnoreEpisode(Message, kw_only=True, frozen=True):
@@ -73,8 +76,8 @@ class SnoreEpisode(Message, kw_only=True, frozen=True):
 
     kind = "snore-episode"
 
-    duration_s: float
-    snores: int
+    duration_s: Annotated[float, means("From the first snore's start to the last one's end.")]
+    snores: Annotated[int, means("How many snores it has.")]
 
 
 class SnorePause(Message, kw_only=True, frozen=True):
@@ -82,36 +85,37 @@ class SnorePause(Message, kw_only=True, frozen=True):
 
     kind = "snore-pause"
 
-    duration_s: float
+    duration_s: Annotated[float, means("How long the silence lasted.")]
 
 
 class SnoringMinute(Message, kw_only=True, frozen=True):
-    """Counts for the minute from `t_s`: its snores, their mean level, and the episodes that began in it."""
+    """Counts for the minute from `t_s`."""
 
     kind = "snoring-minute"
 
-    valid_s: float
-    snores: int
-    episodes: int
-    level_db: float | None = None
-    calibrated: bool = False
+    valid_s: Annotated[float, means("Seconds in which the microphone worked.")]
+    snores: Annotated[int, means("Snores that began in it.")]
+    episodes: Annotated[int, means("Episodes that began in it.")]
+    level_db: Annotated[float | None, means("The snores' mean level.")] = None
+    calibrated: Annotated[bool, means("The level is dB SPL, and otherwise dBFS.")] = False
 
 
 class Snoring(Struct, kw_only=True, frozen=True):
-    """A night's snoring. Rates are per hour heard; a feature is null when there are too few snores for it.
+    """A night's snoring. Rates are per hour heard."""
 
-    `model_category` is the AHI band by a classifier that the user trained. It is no part of the screening.
-    """
-
-    valid_s: float
-    episodes_per_h: float | None = None
-    snores_per_h: float | None = None
-    pauses_per_h: float | None = None
-    mean_level_db: float | None = None
-    calibrated: bool = False
-    events: list[SnoreEvent] = []
-    features: dict[str, float | None] = {}
-    model_category: str | None = None
+    valid_s: Annotated[float, means("Seconds in which the microphone worked.")]
+    episodes_per_h: Annotated[float | None, means("The snoring index: episodes an hour.")] = None
+    snores_per_h: Annotated[float | None, means("Snores an hour.")] = None
+    pauses_per_h: Annotated[float | None, means("Silences inside snoring an hour.")] = None
+    mean_level_db: Annotated[float | None, means("The snores' mean level.")] = None
+    calibrated: Annotated[bool, means("Levels are dB SPL, and otherwise dBFS.")] = False
+    events: Annotated[list[SnoreEvent], means("Every snore.")] = []
+    features: Annotated[
+        dict[str, float | None], means("Snore-timing features; null where there are too few snores.")
+    ] = {}
+    model_category: Annotated[
+        str | None, means("The AHI band by a classifier that the user trained. No part of the screening.")
+    ] = None
 
 
 class SnoringTotals(Message, kw_only=True, frozen=True):
@@ -120,4 +124,4 @@ class SnoringTotals(Message, kw_only=True, frozen=True):
     kind = "snoring-totals"
     max_bytes = 8 * 1024 * 1024
 
-    figures: Snoring
+    figures: Annotated[Snoring, means("The figures up to `t_s`.")]

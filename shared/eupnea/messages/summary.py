@@ -1,68 +1,76 @@
 """The answer for a night."""
 
-from typing import Literal
+from typing import Annotated
 
 from msgspec import Struct
 
-from eupnea.messages.base import Message
+from eupnea.messages.bands import Category
+from eupnea.messages.base import Message, means
 from eupnea.messages.heart import Heart
 from eupnea.messages.oximetry import Oximetry
 from eupnea.messages.severity import Hour
 from eupnea.messages.sound import Snoring
 
-Category = Literal["insufficient", "normal", "mild", "moderate", "severe"]
-
 
 class Screening(Struct, kw_only=True, frozen=True):
-    """The verdict. `basis` names the sensors ("oximetry", "heart") that the estimate rests on.
+    """The verdict."""
 
-    `usable_s` is the time in which one of them had a valid signal. `headline` and `advice` are plain words.
-    `ahi_range` is meant to hold a sleep lab's figure on four nights in five. `estimates` is by sensor.
-    """
-
-    category: Category
-    ahi_estimate: float | None = None
-    ahi_range: tuple[float, float] | None = None
-    basis: list[str] = []
-    usable_s: float = 0.0
-    estimates: dict[str, float] = {}
-    sensors_disagree: bool = False
-    headline: str = ""
-    advice: list[str] = []
+    category: Annotated[Category, means("The AHI band of the estimate.")]
+    ahi_estimate: Annotated[float | None, means("Apnea-hypopnea index: events an hour.")] = None
+    ahi_range: Annotated[
+        tuple[float, float] | None, means("Meant to hold a sleep lab's figure on four nights in five.")
+    ] = None
+    basis: Annotated[list[str], means('The sensors ("oximetry", "heart") that the estimate rests on.')] = []
+    usable_s: Annotated[float, means("The time in which one of them could have shown an event.")] = 0.0
+    estimates: Annotated[dict[str, float], means("The estimate by each sensor.")] = {}
+    sensors_disagree: Annotated[bool, means("Their estimates are far apart, and the range covers both.")] = (
+        False
+    )
+    headline: Annotated[str, means("The result in a sentence or two.")] = ""
+    advice: Annotated[list[str], means("What to do, most pressing first.")] = []
 
 
 class Minute(Struct, kw_only=True, frozen=True):
-    """Each sensor's apnea probability and the fused one; null is unknown, and 0.5 the decision threshold.
+    """One minute's probabilities of an apnea or hypopnea; null is unknown."""
 
-    `pauses` counts the pauses in snoring that began in the minute. They do not enter `apnea`.
-    """
+    t_s: Annotated[float, means("The minute's start, from the night's start.")]
+    oximetry: Annotated[float | None, means("The probability by oxygen.")]
+    heart: Annotated[float | None, means("The probability by the heart sensor.")]
+    apnea: Annotated[float | None, means("The fused probability. From 0.5 it is an apnea minute.")]
+    pauses: Annotated[int | None, means("Pauses in snoring that began in it. They do not enter `apnea`.")] = (
+        None
+    )
+    pulse: Annotated[float | None, means("The probability by the oximeter's pulse.")] = None
 
-    t_s: float
-    oximetry: float | None
-    heart: float | None
-    apnea: float | None
-    pauses: int | None = None
+
+class LeftOut(Struct, kw_only=True, frozen=True):
+    """Whole minutes in which a sensor could not have shown an event."""
+
+    t_s: Annotated[float, means("Its start, from the night's start.")]
+    duration_s: Annotated[float, means("How long it lasted.")]
+    sensor: Annotated[str, means('"oximetry" or "heart".')]
+    cause: Annotated[str, means("One of the causes.")]
 
 
 class Summary(Struct, kw_only=True, frozen=True):
-    """A night. `start` is local time, null when no file had a clock. An absent sensor is null.
+    """A night."""
 
-    `sources` names the files or sensors; `methods` gives each service's method and model version.
-    """
-
-    schema: int = 1
-    start: str | None
-    duration_s: float
-    simulated: bool = False
-    screening: Screening
-    oximetry: Oximetry | None
-    snoring: Snoring | None
-    heart: Heart | None
-    minutes: list[Minute]
-    hours: list[Hour]
-    warnings: list[str]
-    sources: list[str] = []
-    methods: dict[str, str] = {}
+    schema: Annotated[int, means("The version of this object.")] = 1
+    start: Annotated[str | None, means("Local time; null when no file had a clock.")]
+    duration_s: Annotated[float, means("The length of the night.")]
+    simulated: Annotated[bool, means("The signals were generated.")] = False
+    screening: Annotated[Screening, means("The verdict.")]
+    oximetry: Annotated[Oximetry | None, means("Null without an oximeter.")]
+    snoring: Annotated[Snoring | None, means("Null without a microphone.")]
+    heart: Annotated[Heart | None, means("Null without a heart sensor.")]
+    minutes: Annotated[list[Minute], means("Every minute of the night.")]
+    hours: Annotated[list[Hour], means("The hours that were graded.")]
+    warnings: Annotated[list[str], means("What to bear in mind, in plain words.")]
+    sources: Annotated[list[str], means("The files or sensors.")] = []
+    methods: Annotated[dict[str, str], means("Each service's method and model version.")] = {}
+    left_out: Annotated[list[LeftOut], means("The stretches that enter no rate, and why.")] = []
+    on_cpap: Annotated[bool, means("The sleeper was on CPAP, so the result is that of treatment.")] = False
+    provisional: Annotated[bool, means("Some service had not finished the night.")] = False
 
 
 class NightResult(Message, kw_only=True, frozen=True):
@@ -72,4 +80,4 @@ class NightResult(Message, kw_only=True, frozen=True):
     retained = True
     max_bytes = 8 * 1024 * 1024
 
-    summary: Summary
+    summary: Annotated[Summary, means("The night.")]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from eupnea.messages import FiredRule, Heart, Hour, Oximetry, Snoring, Summary
+from eupnea.messages.bands import APNEA_THRESHOLD
 from eupnea.text.wording import figure, hour_grade, level_unit, snore_count, span
 
 SENSOR_WORDS = {"oximetry": "oxygen", "heart": "heartbeat"}
@@ -82,7 +83,7 @@ def _result(summary: Summary) -> Lines:
             yield f"By {SENSOR_WORDS.get(sensor, sensor)} alone", figure(estimate, "/h")
     yield "Recording time", span(summary.duration_s)
     yield "Usable for the estimate", span(screening.usable_s)
-    if judged := [minute.apnea >= 0.5 for minute in summary.minutes if minute.apnea is not None]:
+    if judged := [minute.apnea >= APNEA_THRESHOLD for minute in summary.minutes if minute.apnea is not None]:
         yield "Minutes with apnea", f"{sum(judged)} of {len(judged)}"
     if summary.snoring and summary.snoring.model_category:
         yield "User's own snore model (not validated)", summary.snoring.model_category

@@ -90,6 +90,7 @@ class StoredNight:
             messages=messages,
             sources=start.sources,
             simulated=start.simulated,
+            on_cpap=start.on_cpap,
         )
 
     def write_report(self, record: AnalysedNight) -> None:

@@ -8,8 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from eupnea.messages import SnoreEvent, Summary
-
-_THRESHOLD = 0.5
+from eupnea.messages.bands import APNEA_THRESHOLD
 
 
 class Difference(Struct, frozen=True):
@@ -81,7 +80,7 @@ def _calls(summary: Summary) -> Iterator[tuple[tuple[str, float, float], str]]:
             ("fused", minute.apnea),
         ):
             if probability is not None:
-                yield (track, minute.t_s, 60.0), "apnea" if probability >= _THRESHOLD else "no apnea"
+                yield (track, minute.t_s, 60.0), "apnea" if probability >= APNEA_THRESHOLD else "no apnea"
     for hour in summary.hours:
         yield ("severity", hour.t_s, 3600.0), hour.category
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from eupnea.messages import Oximetry, Summary
-from night_summary.verdict import ENOUGH_S, category_of
+from eupnea.messages.bands import ENOUGH_S, category_of
 
 #: Only a level under this, held for 10 s, is a reason to seek care at once.
 URGENT_PCT = 75.0
@@ -42,6 +44,52 @@ _ADVICE = {
         _DRIVING,
     ],
 }
+#: On CPAP the sleeper has a diagnosis, and a result says how well the treatment works.
+_HEADLINES_ON_CPAP = {
+    "insufficient": "This night on CPAP could not be judged.",
+    "normal": "On CPAP, this night showed few or no breathing events: the apnea looks well treated.",
+    "mild": "On CPAP, this night showed mild remaining apnea.",
+    "moderate": "On CPAP, this night showed moderate remaining apnea.",
+    "severe": "On CPAP, this night showed severe remaining apnea.",
+}
+_CHECK_TREATMENT = "Check the mask for leaks, and that it stayed on. Do not change the pressure yourself."
+_ADVICE_ON_CPAP = {
+    "insufficient": [
+        f"No result says nothing about your treatment. Tell the clinic that treats you if {_SYMPTOMS}.",
+    ],
+    "normal": [
+        "Normal here means treated, not cured: keep using your CPAP.",
+        f"Tell the clinic that treats you all the same if {_SYMPTOMS}.",
+    ],
+    "mild": [
+        _CHECK_TREATMENT,
+        f"Keep using your CPAP, and tell the clinic that treats you if this repeats, or if {_SYMPTOMS}.",
+    ],
+    "moderate": [
+        "Keep using your CPAP, and show this report to the clinic that treats you in the next few weeks.",
+        _CHECK_TREATMENT,
+        _DRIVING,
+    ],
+    "severe": [
+        "Keep using your CPAP, and contact the clinic that treats you now: the treatment may need adjusting.",
+        _CHECK_TREATMENT,
+        _DRIVING,
+    ],
+}
+
+
+def with_advice(summary: Summary, lowest_pct: float | None = None) -> Summary:
+    """The summary with its headline and advice written from its figures.
+
+    `lowest_pct` is the lowest saturation that lasted 10 s; by default, that of the summary's hours.
+    """
+    if lowest_pct is None:
+        levels_pct = (hour.lowest_spo2_pct for hour in summary.hours)
+        lowest_pct = min((level for level in levels_pct if level is not None), default=None)
+    screening = replace(
+        summary.screening, headline=headline(summary, lowest_pct), advice=list(advice(summary, lowest_pct))
+    )
+    return replace(summary, screening=screening)
 
 
 def oxygen_is_low(oximetry: Oximetry | None) -> bool:
@@ -61,7 +109,7 @@ def low_oxygen_unexplained(summary: Summary) -> bool:
 
 def headline(summary: Summary, lowest_pct: float | None) -> str:
     """One sentence, or two where the category alone would reassure too much."""
-    text = _HEADLINES[summary.screening.category]
+    text = (_HEADLINES_ON_CPAP if summary.on_cpap else _HEADLINES)[summary.screening.category]
     if lowest_pct is not None and lowest_pct < URGENT_PCT:
         return f"{text} Oxygen readings fell very low."
     if low_oxygen_unexplained(summary):
@@ -85,7 +133,7 @@ def advice(summary: Summary, lowest_pct: float | None) -> Iterator[str]:
         yield "Show a doctor the oxygen figures, whatever the apnea result: low oxygen has other causes too."
     if screening.category == "insufficient":
         yield _why_insufficient(summary)
-    yield from _ADVICE[screening.category]
+    yield from (_ADVICE_ON_CPAP if summary.on_cpap else _ADVICE)[screening.category]
     if screening.ahi_range and screening.category in ("normal", "mild"):
         worst = category_of(screening.ahi_range[1] - 1)
         if worst != screening.category:
