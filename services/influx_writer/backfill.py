@@ -14,7 +14,8 @@ from eupnea.messages import NightResult, NightStart
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.readers.options import ReadOptions
 from eupnea.settings import Settings, load_settings
-from eupnea.storage.store import Store, StoredNight
+from eupnea.storage.store import Store
+from eupnea.storage.stored_night import StoredNight
 from influx_writer.service import InfluxWriter
 
 _NAME = "influx-writer"

@@ -19,7 +19,8 @@ from eupnea.export.tables import night_tables
 from eupnea.messages import NightResult, NightStart
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.settings import load_settings
-from eupnea.storage.store import Store, StoredNight
+from eupnea.storage.store import Store
+from eupnea.storage.stored_night import StoredNight
 from eupnea.text.wording import printable
 
 Format = Literal["csv", "json", "edf", "html"]

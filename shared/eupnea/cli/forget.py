@@ -17,7 +17,8 @@ from eupnea.messages import NightResult, NightStart
 from eupnea.messages.wire import BadMessageError, receive
 from eupnea.service import Publication, Sink
 from eupnea.settings import Settings, load_settings
-from eupnea.storage.store import Store, StoredNight
+from eupnea.storage.store import Store
+from eupnea.storage.stored_night import StoredNight
 
 #: Retained messages follow a subscription at once; this is ample on a home network.
 _RETAINED_WAIT_S = 1.0

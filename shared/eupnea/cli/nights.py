@@ -14,7 +14,8 @@ from eupnea.errors import InputError
 from eupnea.export.files import write_files
 from eupnea.report.trend import COMPARISON_CAVEAT, MEASURES, Spread, TrendNight, compare, spread, tag_caution
 from eupnea.settings import load_settings
-from eupnea.storage.store import Store, StoredNight
+from eupnea.storage.store import Store
+from eupnea.storage.stored_night import StoredNight
 from eupnea.text.wording import figure, printable, span
 
 _LONGEST_TAG = 60

@@ -11,7 +11,7 @@ from eupnea.engine.streams import Stream
 from eupnea.messages import Audio, Done, Message, NightResult, NightStart
 from eupnea.service import Analysis
 from eupnea.storage.journal import Journal
-from eupnea.storage.store import StoredNight
+from eupnea.storage.stored_night import StoredNight
 
 log = logging.getLogger(__name__)
 

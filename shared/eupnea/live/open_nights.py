@@ -15,7 +15,8 @@ from eupnea.live.sinks import SinkFeed
 from eupnea.messages import Done, Message, NightResult
 from eupnea.settings import Settings
 from eupnea.storage.journal import Journal
-from eupnea.storage.store import Store, StoredNight
+from eupnea.storage.store import Store
+from eupnea.storage.stored_night import StoredNight
 
 log = logging.getLogger(__name__)
 

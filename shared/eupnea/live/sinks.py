@@ -13,7 +13,7 @@ from eupnea.live.health import HealthBoard
 from eupnea.live.live_night import LiveNight
 from eupnea.messages import Message, NightStart
 from eupnea.service import Publication, Sink
-from eupnea.storage.store import StoredNight
+from eupnea.storage.stored_night import StoredNight
 
 log = logging.getLogger(__name__)
 

@@ -14,36 +14,17 @@ from pathlib import Path
 
 from eupnea.api import analyze
 from eupnea.errors import InputError, UnavailableError
-from eupnea.messages import Summary
 from eupnea.readers.align import LONGEST_BREAK_S, clock_of, extent
 from eupnea.readers.combine import read_sources
 from eupnea.readers.file import display_name
 from eupnea.readers.options import ReadOptions
 from eupnea.readers.zones import in_zone
 from eupnea.settings import Settings
+from eupnea.study.columns import SUMMARY_COLUMNS, summary_columns
 
 Row = dict[str, object]
 
-#: Each column of figures, and where the summary holds it.
-_FIGURES = {
-    "start": "start",
-    "duration_s": "duration_s",
-    "category": "screening.category",
-    "ahi_estimate": "screening.ahi_estimate",
-    "usable_s": "screening.usable_s",
-    "oximetry_valid_s": "oximetry.valid_s",
-    "odi3": "oximetry.odi3",
-    "odi4": "oximetry.odi4",
-    "mean_pct": "oximetry.mean_pct",
-    "min_pct": "oximetry.min_pct",
-    "t90_s": "oximetry.t90_s",
-    "heart_valid_s": "heart.valid_s",
-    "mean_bpm": "heart.mean_bpm",
-    "snoring_valid_s": "snoring.valid_s",
-    "snores_per_h": "snoring.snores_per_h",
-    "episodes_per_h": "snoring.episodes_per_h",
-}
-COLUMNS = ("night", *_FIGURES, "ahi_low", "ahi_high", "basis", "files", "warnings", "error")
+COLUMNS = ("night", *SUMMARY_COLUMNS, "error")
 
 # The extension, and before it any word that says which part of a night a file is.
 _PART = r"[-_. ](spo2|sao2|oxi|rr|ecg|hr|acc|audio|sound|red|ir|labels)"
@@ -99,16 +80,7 @@ def night_row(night: NightFiles, options: ReadOptions, settings: Settings) -> Ro
         return _failed(night, str(error))
     except Exception as error:  # One night's fault must not cost a thousand others their results.
         return _failed(night, f"unexpected {type(error).__name__}: {error}")
-    low, high = summary.screening.ahi_range or (None, None)
-    return {
-        "night": night.name,
-        **{name: _figure(summary, path) for name, path in _FIGURES.items()},
-        "ahi_low": low,
-        "ahi_high": high,
-        "basis": "+".join(summary.screening.basis),
-        "files": " | ".join(summary.sources),
-        "warnings": " | ".join(summary.warnings),
-    }
+    return {"night": night.name, **summary_columns(summary)}
 
 
 def rows_here(
@@ -202,14 +174,6 @@ def _utc_span(night: NightFiles, options: ReadOptions) -> tuple[float, float] | 
         for t_s in extent(source)
     ]
     return (min(times_s), max(times_s)) if times_s else None
-
-
-def _figure(summary: Summary, path: str) -> object:
-    """None if the sensor is absent."""
-    value: object = summary
-    for name in path.split("."):
-        value = None if value is None else getattr(value, name)
-    return value
 
 
 def _failed(night: NightFiles, reason: str) -> Row:
