@@ -4,13 +4,17 @@ import struct
 import subprocess
 import sys
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 
 from eupnea.messages import Audio, Ecg, Notice, RrIntervals, Spo2
 from eupnea.readers import ReadOptions, open_night
+from eupnea.readers.detect import read_source
 
 START = datetime(2025, 3, 16, 23, 58, 30)
+#: Simulated files in the shapes that people have. Most oximetry is one night from 2026-03-14 23:10.
+CASES = Path(__file__).parents[1] / "readers/cases"
 
 
 class Read:
@@ -117,3 +121,8 @@ def eupnea(*arguments):
     """Run the command as its user does."""
     command = [sys.executable, "-m", "eupnea", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+
+
+def source_of(path, **options):
+    """One file alone, before it is placed in a night."""
+    return read_source(path, ReadOptions(**options))

@@ -3,18 +3,12 @@
 from pathlib import Path
 
 from eupnea.errors import InputError
-from eupnea.readers import audio, containers, edf, oximeters, physionet
+from eupnea.readers import audio, containers, edf, foreign, oximeters, physionet
 from eupnea.readers.file import File, display_name, open_file
 from eupnea.readers.options import ReadOptions
 from eupnea.readers.source import NoSignalError, Source
 from eupnea.readers.tables import read_table
 from eupnea.readers.tables.sheets import text_encodings, text_sheets, workbook_sheets
-
-_NOT_RECORDINGS = {
-    b"%PDF": "a PDF report, which holds no readings; export the night as CSV",
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password; save it as xlsx or CSV",
-    b"age-encryption": "an encrypted file; decrypt it first",
-}
 
 
 def read_source(path: Path, options: ReadOptions) -> Source:
@@ -50,6 +44,7 @@ def _read_alone(file: File, options: ReadOptions) -> Source:
     head = file.head
     if edf.is_edf(head):
         return edf.read_edf(file, options)
+    foreign.check_not_foreign(file)
     if head.startswith(b"PK\x03\x04"):
         return read_table(file, options, workbook_sheets(file))
     if container := containers.container_of(file):
@@ -60,12 +55,7 @@ def _read_alone(file: File, options: ReadOptions) -> Source:
         return oximeters.read_contec(file, options)
     if oximeters.is_o2ring_s(head):
         return oximeters.read_o2ring_s(file, options)
-    for magic, cause in _NOT_RECORDINGS.items():
-        if head.startswith(magic):
-            raise InputError(f"{file.name}: {cause}")
     if encodings := text_encodings(file, options.encoding):
+        foreign.check_not_markup(file, encodings[0])
         return read_table(file, options, text_sheets(file, encodings))
-    raise InputError(
-        f"{file.name}: not a known format: no table, oximeter's file, EDF or sound, "
-        "nor a part of a WFDB record with its .hea beside it"
-    )
+    raise foreign.unknown_binary(file)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from eupnea.arrays import Floats
 from eupnea.errors import InputError
+from eupnea.readers import cpap
 from eupnea.readers.channels import Channel, add_tracks
 from eupnea.readers.file import File
 from eupnea.readers.options import MAX_ROWS, ReadOptions
@@ -77,8 +78,22 @@ def is_edf(head: bytes) -> bool:
 
 
 def read_edf(file: File, options: ReadOptions) -> Source:
-    name, head = file.name, file.head
     signals = _signal_headers(file)
+    labels = [signal["label"] for signal in signals]
+    if cpap.is_daily_summary(labels):
+        raise cpap.resmed_without_oximetry(file.name, labels)
+    try:
+        source = _read_signals(file, signals, options)
+    except NoSignalError:
+        if cpap.is_resmed(labels):
+            raise cpap.resmed_without_oximetry(file.name, labels) from None
+        raise
+    source.on_cpap = cpap.is_resmed(labels)
+    return source
+
+
+def _read_signals(file: File, signals: list[dict[str, str]], options: ReadOptions) -> Source:
+    name, head = file.name, file.head
     width = 3 if head[0] == 0xFF else 2
     lengths = [int(_number(name, signal["samples"])) for signal in signals]
     if not signals or min(lengths) < 0 or not any(lengths):

@@ -17,7 +17,18 @@ CLOCK_YEARS = range(1971, 2100)
 
 
 class NoSignalError(InputError):
-    """A file that is sound but holds nothing to analyse. Beside a real file it is only a warning."""
+    """A file that is sound but holds nothing to analyse. Beside a real file it is only a warning.
+
+    `on_cpap` is true for a CPAP machine's own file, which shows that the night was under treatment.
+    """
+
+    def __init__(self, *args: object, on_cpap: bool = False) -> None:
+        super().__init__(*args)
+        self.on_cpap = on_cpap
+
+
+class NotARecordingError(NoSignalError):
+    """A file that is no recording of ours at all. The text says what it is, and what to export instead."""
 
 
 @dataclass(kw_only=True)
@@ -42,6 +53,8 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     #: Other files that were read as part of this one.
     parts: list[Path] = field(default_factory=list)
+    #: Whether this is a CPAP machine's own oximetry.
+    on_cpap: bool = False
 
 
 def check_duration(name: str, duration_s: float) -> None:

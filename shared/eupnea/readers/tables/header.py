@@ -9,7 +9,7 @@ import numpy as np
 from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.options import ReadOptions
-from eupnea.readers.source import NoSignalError
+from eupnea.readers.source import NoSignalError, NotARecordingError
 from eupnea.readers.tables.layout import Layout, assign
 from eupnea.readers.tables.names import SIGNALS, Name, meaning
 from eupnea.readers.tables.numbers import Numbers, is_number
@@ -171,7 +171,7 @@ def _unknown(name: str, sheets: Sequence[Sheet], options: ReadOptions) -> InputE
     if first is None:
         return NoSignalError(f"{name}: the file is empty")
     begins = ";".join(first)[:60]
-    return NoSignalError(
+    return NotARecordingError(
         f"{name}: no known column of SpO2, RR intervals or ECG in a table that begins {begins!r}; "
         "if it has one, name the columns in order, as in --columns time,spo2,pulse"
     )

@@ -1,0 +1,59 @@
+"""Files that are no recording of ours: what each is, and what to export instead."""
+
+import re
+
+from eupnea.readers.file import File
+from eupnea.readers.source import NotARecordingError
+
+EXPORT_INSTEAD = "export the night from the device's app as CSV or EDF"
+#: What to say of any readings that are minutes apart.
+SPOT_READINGS = "too far apart to show a dip; export a night from an oximeter that records every few seconds, as a ring does"
+
+_PICTURE = f"a picture, which holds no readings; {EXPORT_INSTEAD}"
+_ARCHIVE = "an archive of a kind that is not read; unpack it first"
+#: By the bytes that a file begins with.
+_BINARY_KINDS = {
+    rb"%PDF": "a PDF report, which holds no readings; export the night as CSV",
+    rb"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password; save it as xlsx or CSV",
+    rb"age-encryption": "an encrypted file; decrypt it first",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF....WEBP|....ftyp(hei[cx]|mif1|avif)": _PICTURE,
+    rb"BM....\0\0\0\0": _PICTURE,
+    rb"7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar": _ARCHIVE,
+    rb"SQLite format 3\0": f"an app's database; {EXPORT_INSTEAD}",
+    rb"[\x0c\x0e].{7}\.FIT": f"a sports watch's FIT file, which is not read; {EXPORT_INSTEAD}",
+    rb"\{\\rtf": f"a document, which holds no readings; {EXPORT_INSTEAD}",
+}
+#: By how a text begins. JSON's bracket is told from that of a log's time or a list of intervals.
+_TEXT_KINDS = {
+    r"<(!doctype html|html)": "a web page",
+    r"<[?!a-z][^\n]*>": "an XML file",
+    r'\{\s*["}]|\[\s*[{"\]]|\[\s*\[': "a JSON file",
+    r"[0-9a-f]{32,128}( [ *]\S|\s*$)": "a list of checksums",
+}
+#: Apple Health's and Garmin Connect's names for a watch's saturations.
+_WATCH_FIELDS = re.compile(r"<(!doctype )?healthdata|identifieroxygensaturation|spo2reading|spo2values")
+
+
+def check_not_foreign(file: File) -> None:
+    """Refuse a file whose first bytes mark it as something else."""
+    for start, kind in _BINARY_KINDS.items():
+        if re.match(start, file.head, re.DOTALL):
+            raise NotARecordingError(f"{file.name}: {kind}")
+
+
+def check_not_markup(file: File, encoding: str) -> None:
+    """Refuse text that is structured, but not as a table."""
+    text = file.head.decode(encoding, errors="replace").lstrip("\ufeff \t\r\n").lower()
+    for start, kind in _TEXT_KINDS.items():
+        if not re.match(start, text):
+            continue
+        if _WATCH_FIELDS.search(text):
+            raise NotARecordingError(f"{file.name}: {kind} of a watch's spot readings, {SPOT_READINGS}")
+        raise NotARecordingError(f"{file.name}: {kind}, not a table of readings; {EXPORT_INSTEAD}")
+
+
+def unknown_binary(file: File) -> NotARecordingError:
+    return NotARecordingError(
+        f"{file.name}: a binary file of no known format, nor a part of a WFDB record with its .hea "
+        f"beside it; {EXPORT_INSTEAD}"
+    )
