@@ -3,11 +3,23 @@
 import pytest
 
 from eupnea.errors import InputError
-from tests.support.files import START, Read, by_time, contec_bytes, night, o2ring_s_bytes, viatom_bytes
+from tests.support.files import (
+    START,
+    Read,
+    by_time,
+    contec_bytes,
+    motion_of,
+    night,
+    o2ring_s_bytes,
+    viatom_bytes,
+)
 
 FORMS = {
     "Viatom 3": (4, viatom_bytes),
     "Viatom 5": (2, lambda rows: viatom_bytes(rows, version=5)),
+    "Viatom 6": (1, lambda rows: viatom_bytes(rows, version=6)),
+    "Viatom in monitor mode": (2, lambda rows: viatom_bytes(rows, mode=1)),
+    "Viatom with each reading twice": (4, lambda rows: viatom_bytes(rows, copies=2)),
     "O2Ring S": (1, o2ring_s_bytes),
     "CMS50": (1, contec_bytes),
     "CMS50I": (1, lambda rows: contec_bytes(rows, perfusion=True)),
@@ -26,6 +38,11 @@ def test_each_form(tmp_path, form):
     read = Read(saved(tmp_path, encode(rows)))
     assert (read.start, read.warnings) == (START, "")
     assert (read.readings(), read.readings("pulse_bpm")) == (by_time(rows), by_time(rows, 2))
+    assert read.readings("motion") == ({} if "CMS" in form else motion_of(rows))
+
+
+def test_a_renamed_o2ring_s_file_keeps_its_start(tmp_path):
+    assert Read(saved(tmp_path, o2ring_s_bytes(night()), "monday")).start == START
 
 
 @pytest.mark.parametrize("form", ["Viatom 3", "CMS50", "CMS50I"])

@@ -1,6 +1,6 @@
 """Files that real devices wrote."""
 
-from datetime import datetime
+from datetime import datetime, time
 
 import edfio
 import msgspec
@@ -10,7 +10,7 @@ import wfdb
 
 from eupnea.errors import InputError
 from eupnea.messages import Audio, Ecg, RrIntervals, Spo2
-from tests.support.files import Read
+from tests.support.files import Read, source_of
 
 
 def test_the_o2ring_night(data):
@@ -23,6 +23,24 @@ def test_the_o2ring_night(data):
         396,
     )
     assert (read.start, read.recording.duration_s) == (datetime(2025, 3, 6, 22, 20, 56), 7818 * 4)
+    motion = read.readings("motion")
+    assert (len(motion), motion[0], motion[4]) == (7818, 0, 2)
+
+
+@pytest.mark.parametrize("user", ["user_1", "user_9"])
+def test_a_chest_straps_day_keeps_its_holes_and_its_time_of_day(data, user):
+    """Stamps are whole seconds, about 8 s in every 33 are missing, and user 9 calls the second day -29."""
+    path = data / "mmash" / user / "RR.csv.gz"
+    _, intervals_s, days, clocks = np.loadtxt(path, str, delimiter=",", skiprows=1).T
+    stamps_s = np.array([clock.split(":") for clock in clocks], int) @ [3600, 60, 1] + 86_400 * (days != "1")
+    real = intervals_s.astype(float) < 60
+    times_s, rr_ms = Read(path).beats.T
+    assert source_of(path).clock == time.fromisoformat(clocks[0])
+    assert np.array_equal(rr_ms, (intervals_s[real].astype(float) * 1000).round())
+    assert np.abs(times_s - (stamps_s[real] - stamps_s[0])).max() < 2
+    unexplained_s = np.diff(times_s) - rr_ms[1:] / 1000
+    assert 2300 < np.count_nonzero(unexplained_s > 3) < 2600
+    assert np.abs(unexplained_s[unexplained_s <= 3]).max() < 0.05
 
 
 @pytest.mark.parametrize(

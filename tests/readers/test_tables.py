@@ -10,7 +10,7 @@ import pytest
 
 from eupnea.errors import InputError
 from eupnea.messages import Ecg, Spo2
-from tests.support.files import START, Read, by_time, ecg_mv, night, write
+from tests.support.files import START, Read, by_time, ecg_mv, motion_of, night, write
 
 ROWS = night()
 MADRID = ZoneInfo("Europe/Madrid")
@@ -141,6 +141,28 @@ def test_an_offset_from_utc_names_the_sleepers_zone(tmp_path):
     read = Read(table(tmp_path, "time,spo2,pulse", "{t:%Y-%m-%dT%H:%M:%S}+05:30,{s},{p}"))
     assert_is_the_night(read)
     assert read.recording.start.astimezone(UTC).hour == 18
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Time,Oxygen Level,Pulse Rate,Motion,O2 Reminder",
+        "Time,SpO2(%),Pulse Rate(bmp),Movimiento,Vibración",
+        "Zeit,Sauerstoff,Puls,Bewegung,Erinnerung",
+        "Время,Уровень кислорода,Частота пульса,Движение,Напоминание",
+        "时间,血氧,脉率,体动,提醒",
+        "Time,SpO2,Pulse,Gerakan,Getaran",
+        "เวลา,ออกซิเจน,ชีพจร,การเคลื่อนไหว,เตือน",
+    ],
+)
+def test_a_rings_motion_in_any_language(tmp_path, header):
+    lines = (f"{t:%H:%M:%S %b %d %Y},{spo2},{pulse},{spo2 % 5},0" for t, spo2, pulse in ROWS)
+    assert Read(write(tmp_path / "a", header, *lines)).readings("motion") == motion_of(ROWS)
+
+
+@pytest.mark.parametrize(("column", "value"), [("steps", "3"), ("motion", "0.98"), ("Motion Reminder", "1")])
+def test_other_numbers_are_not_a_rings_motion(tmp_path, column, value):
+    assert not Read(table(tmp_path, f"time,spo2,pulse,{column}", "{t},{s},{p}," + value)).readings("motion")
 
 
 def test_unknown_names_fall_back_on_position_and_say_so(tmp_path):

@@ -76,17 +76,27 @@ def wellue_csv(path, rows):
     return write(path, "Time,Oxygen Level,Pulse Rate,Motion,O2 Reminder,PR Reminder", *lines)
 
 
-def viatom_bytes(rows, version=3):
+def motion_of(rows):
+    """What the rings built here count at each row's time."""
+    return {t_s: spo2 % 5 for t_s, spo2 in by_time(rows).items()}
+
+
+def viatom_bytes(rows, version=3, mode=0, copies=1):
     period_s = (rows[1][0] - rows[0][0]).seconds
     clock = rows[0][0].timetuple()[:6]
-    header = struct.pack("<HH5BIH25x", version, *clock, 40 + 5 * len(rows), period_s * len(rows))
-    return header + b"".join(struct.pack("<BHBB", spo2, pulse, 0, 0) for _, spo2, pulse in rows)
+    record = struct.Struct("<BBB" if version == 6 else "<BHBx")
+    size = 40 + record.size * len(rows)
+    header = struct.pack("<BBH5BIH25x", version, mode, *clock, size, period_s * len(rows))
+    return header + b"".join(record.pack(spo2, pulse, spo2 % 5) * copies for _, spo2, pulse in rows)
 
 
 def o2ring_s_bytes(rows):
     period_s = (rows[1][0] - rows[0][0]).seconds
-    trailer = struct.pack("<4x4s4xIB31x", b"\x48\x12\x5a\xda", len(rows), period_s)
-    return b"\x01\x03" + bytes(8) + b"".join(bytes([spo2, pulse, 0]) for _, spo2, pulse in rows) + trailer
+    start_s = int((rows[0][0] - datetime(1970, 1, 1)).total_seconds())
+    trailer = struct.pack("<4x4sIIB31x", b"\x48\x12\x5a\xda", start_s, len(rows), period_s)
+    # The top bit is the reminder of low oxygen.
+    body = b"".join(bytes([spo2, pulse, spo2 % 5 | (spo2 < 90) << 7]) for _, spo2, pulse in rows)
+    return b"\x01\x03" + bytes(8) + body + trailer
 
 
 def contec_bytes(rows, *, perfusion=False, clock=True):

@@ -7,7 +7,7 @@ from eupnea.readers.source import NotARecordingError
 
 EXPORT_INSTEAD = "export the night from the device's app as CSV or EDF"
 #: What to say of any readings that are minutes apart.
-SPOT_READINGS = "too far apart to show a dip; export a night from an oximeter that records every few seconds, as a ring does"
+SPOT_READINGS = "too far apart to show a dip; export a night from an oximeter that records every few seconds"
 
 _PICTURE = f"a picture, which holds no readings; {EXPORT_INSTEAD}"
 _ARCHIVE = "an archive of a kind that is not read; unpack it first"

@@ -1,51 +1,71 @@
 """The binary files of Viatom (Wellue) and Contec oximeters."""
 
 import struct
+from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.errors import InputError
-from eupnea.readers.file import File
+from eupnea.readers.file import File, stamp_in_name
 from eupnea.readers.options import MAX_SMALL_BYTES, ReadOptions
 from eupnea.readers.source import NoSignalError, Source, check_duration, device_clock
-from eupnea.readers.tracks import LONGEST_PERIOD_S, OximetryRun, spo2_track
+from eupnea.readers.tracks import LONGEST_PERIOD_S, NO_READING_CODES, OximetryRun, spo2_track
 
-_VIATOM_HEADER = struct.Struct("<HH5BIH25x")
-_VIATOM_RECORD = np.dtype([("spo2", "u1"), ("pulse", "<u2"), ("motion", "u1"), ("flags", "u1")])
-_RING_S_TRAILER = struct.Struct("<4x4s4xIB31x")
+#: Readings with the fields "spo2" and "pulse", and perhaps "motion" or "perfusion".
+Records = NDArray[Any]
+
+# Version, mode (0 for sleep, 1 for monitor), year to second, the file's size and its duration in seconds.
+_VIATOM_HEADER = struct.Struct("<BBH5BIH25x")
+_FIVE_BYTES = np.dtype([("spo2", "u1"), ("pulse", "<u2"), ("motion", "u1"), ("reminders", "u1")])
+_THREE_BYTES = np.dtype([("spo2", "u1"), ("pulse", "u1"), ("motion", "u1")])
+_VIATOM_RECORDS: dict[int, np.dtype[Any]] = {3: _FIVE_BYTES, 5: _FIVE_BYTES, 6: _THREE_BYTES}
+
 _RING_S_HEADER_BYTES = 10
+# The mark, the start as wall time in seconds from 1970, the count of readings and their period.
+_RING_S_TRAILER = struct.Struct("<4x4sIIB31x")
+_RING_S_MARK = b"\x48\x12\x5a\xda"
+#: The two bits above these are the ring's reminders.
+_RING_S_MOTION_BITS = 0x3F
+
+# Year to second, and the count of readings.
 _CONTEC_CLOCK = struct.Struct("<7I")
+#: The clock lies this far past the offset in the file's first word.
+_CONTEC_CLOCK_OFFSET = 200
+_CONTEC_RECORD = np.dtype([("spo2", "u1"), ("pulse", "u1")])
+_CMS50I_RECORD = np.dtype([("unread", "<u2"), ("spo2", "u1"), ("pulse", "u1")])
 
 
 def is_viatom(head: bytes) -> bool:
     if len(head) < _VIATOM_HEADER.size:
         return False
-    version, year, month, day, hour, minute, second, _, _ = _VIATOM_HEADER.unpack_from(head)
-    return (
-        version in (3, 5)
-        and year < 2100
-        and month <= 12
-        and day <= 31
-        and hour < 24
-        and max(minute, second) < 60
-    )
+    version, mode, *start, _, _ = _VIATOM_HEADER.unpack_from(head)
+    return version in _VIATOM_RECORDS and mode <= 1 and _could_be_a_clock(*start)
 
 
 def read_viatom(file: File, options: ReadOptions) -> Source:
     content = file.read(MAX_SMALL_BYTES)
-    _, *start, size, duration_s = _VIATOM_HEADER.unpack_from(content)
-    # The period follows from the records that the header promises, not from those that a copy has left.
-    promised = (size - _VIATOM_HEADER.size) // _VIATOM_RECORD.itemsize
-    held = (len(content) - _VIATOM_HEADER.size) // _VIATOM_RECORD.itemsize
-    if held == 0:
+    version, _, *start, size, duration_s = _VIATOM_HEADER.unpack_from(content)
+    record = _VIATOM_RECORDS[version]
+    records = _records(content[_VIATOM_HEADER.size :], record)
+    if not len(records):
         raise NoSignalError(f"{file.name}: a Viatom file with no readings")
-    promised = promised if promised > 0 else held
-    period_s = _period_s(file, options, duration_s / promised)
-    records = np.frombuffer(content, _VIATOM_RECORD, min(promised, held), _VIATOM_HEADER.size)
-    source = _source(file, period_s, records["spo2"], records["pulse"], promised)
+    # The period follows from the records that the header promises, not from those that a copy has left.
+    promised = (size - _VIATOM_HEADER.size) // record.itemsize
+    if promised <= 0:
+        promised = len(records)
+    elif len(records) > promised and _is_written_twice(records):
+        records = records[::2]
+    source = _source(file, _period_s(file, options, duration_s / promised), records[:promised], promised)
     source.clock = device_clock(*start)
     return source
+
+
+def _is_written_twice(records: Records) -> bool:
+    """Some apps save each reading twice, and leave the size in the header as it was."""
+    seconds = records[1::2]
+    return bool(np.all(records[::2][: len(seconds)] == seconds))
 
 
 def is_o2ring_s(head: bytes) -> bool:
@@ -55,48 +75,64 @@ def is_o2ring_s(head: bytes) -> bool:
 def read_o2ring_s(file: File, options: ReadOptions) -> Source:
     """The ring writes its trailer last, so a file fetched too early has readings but no period."""
     body = file.read(MAX_SMALL_BYTES)[_RING_S_HEADER_BYTES:]
-    mark, promised, period_s = _RING_S_TRAILER.unpack(body[-48:].ljust(48, b"\0"))
-    if mark == b"\x48\x12\x5a\xda":
-        body = body[:-48]
+    trailer = body[-_RING_S_TRAILER.size :].ljust(_RING_S_TRAILER.size, b"\0")
+    mark, start_s, promised, period_s = _RING_S_TRAILER.unpack(trailer)
+    if mark == _RING_S_MARK:
+        body = body[: -_RING_S_TRAILER.size]
     else:
-        promised = period_s = 0
-    records = np.frombuffer(body, np.uint8, len(body) // 3 * 3).reshape(-1, 3)[: promised or None]
-    return _source(file, _period_s(file, options, period_s), records[:, 0], records[:, 1], promised)
+        start_s = promised = period_s = 0
+    records = _records(body, _THREE_BYTES)[: promised or None].copy()
+    records["motion"] &= _RING_S_MOTION_BITS
+    source = _source(file, _period_s(file, options, period_s), records, promised)
+    if stamp_in_name(file.name) is None:
+        source.clock = device_clock(*datetime.fromtimestamp(start_s, UTC).timetuple()[:6])
+    return source
 
 
 def is_contec(head: bytes) -> bool:
     at = _contec_clock_at(head)
-    if head[2:4] != b"\0\0" or not 204 <= at <= len(head) - _CONTEC_CLOCK.size:
+    if head[2:4] != b"\0\0" or not _CONTEC_CLOCK_OFFSET + 4 <= at <= len(head) - _CONTEC_CLOCK.size:
         return False
-    year, month, day, hour, minute, second, _ = _CONTEC_CLOCK.unpack_from(head, at)
-    return bool(year < 2100 and month <= 12 and day <= 31 and hour < 24 and minute < 60 and second < 60)
+    *start, _ = _CONTEC_CLOCK.unpack_from(head, at)
+    return _could_be_a_clock(*start)
 
 
 def read_contec(file: File, options: ReadOptions) -> Source:
     content = file.read(MAX_SMALL_BYTES)
     at = _contec_clock_at(content)
     *start, promised = _CONTEC_CLOCK.unpack_from(content, at)
-    body = np.frombuffer(content, np.uint8, offset=at + _CONTEC_CLOCK.size)
-    width = 4 if _has_perfusion(body, promised) else 2
-    records = body[: min(promised, len(body) // width) * width].reshape(-1, width)
-    source = _source(file, 1.0, records[:, -2], records[:, -1], promised)
+    body = content[at + _CONTEC_CLOCK.size :]
+    record = _CMS50I_RECORD if _has_perfusion(body, promised) else _CONTEC_RECORD
+    source = _source(file, 1.0, _records(body, record)[:promised], promised)
     source.clock = device_clock(*start)
     return source
 
 
 def _contec_clock_at(head: bytes) -> int:
-    return int.from_bytes(head[:2], "little") + 200
+    return int.from_bytes(head[:2], "little") + _CONTEC_CLOCK_OFFSET
 
 
-def _has_perfusion(body: NDArray[np.uint8], promised: int) -> bool:
+def _has_perfusion(body: bytes, promised: int) -> bool:
     """Whether two bytes of perfusion index precede each pair, as on the CMS50I.
 
     Length tells, unless the file is cut short. Then the index's high byte does: it is far below any pulse.
     """
-    if len(body) >= 4 * promised:
+    if len(body) >= _CMS50I_RECORD.itemsize * promised:
         return True
-    high_bytes = body[1::4][body[1::4] != 255]
-    return len(body) != 2 * promised and len(high_bytes) > 0 and bool(np.median(high_bytes) < 16)
+    if len(body) == _CONTEC_RECORD.itemsize * promised:
+        return False
+    high_bytes = np.frombuffer(body, np.uint8)[1::4]
+    high_bytes = high_bytes[high_bytes != 255]
+    return len(high_bytes) > 0 and bool(np.median(high_bytes) < 16)
+
+
+def _could_be_a_clock(year: int, month: int, day: int, hour: int, minute: int, second: int) -> bool:
+    """An unset clock is all zeros, so only the upper limits hold."""
+    return year < 2100 and month <= 12 and day <= 31 and hour < 24 and minute < 60 and second < 60
+
+
+def _records(body: bytes, record: np.dtype[Any]) -> Records:
+    return np.frombuffer(body, record, len(body) // record.itemsize)
 
 
 def _period_s(file: File, options: ReadOptions, stated_s: float) -> float:
@@ -111,15 +147,14 @@ def _period_s(file: File, options: ReadOptions, stated_s: float) -> float:
     return 1 / options.rate_hz
 
 
-def _source(
-    file: File, period_s: float, spo2: NDArray[np.integer], pulse: NDArray[np.integer], promised: int
-) -> Source:
-    check_duration(file.name, len(spo2) * period_s)
-    # Codes for no reading are 0, 127 and 255. Much else above 100 means that these are other bytes.
-    if np.count_nonzero((spo2 > 100) & (spo2 != 127) & (spo2 != 255)) > len(spo2) / 10:
+def _source(file: File, period_s: float, records: Records, promised: int) -> Source:
+    check_duration(file.name, len(records) * period_s)
+    columns = {field: records[field].astype(float) for field in records.dtype.names or ()}
+    spo2 = columns["spo2"]
+    if np.count_nonzero((spo2 > 100) & ~np.isin(spo2, NO_READING_CODES)) > len(spo2) / 10:
         raise InputError(f"{file.name}: begins like an oximeter's file, but does not hold saturations")
-    track = spo2_track([OximetryRun(0.0, period_s, spo2.astype(float), pulse.astype(float))])
-    source = Source(name=file.name, clock=None, tracks=[track])
+    run = OximetryRun(0.0, period_s, spo2, columns["pulse"], motion=columns.get("motion"))
+    source = Source(name=file.name, clock=None, tracks=[spo2_track([run])])
     if len(spo2) < promised:
         source.warnings.append(f"{file.name} is cut short: it holds {len(spo2):,} of {promised:,} readings.")
     return source

@@ -21,6 +21,8 @@ SHORTEST_PERIOD_S = 0.25
 LONGEST_PERIOD_S = 60.0
 #: A hole in one file that is longer than this may be filled from another.
 HOLE_S = 60.0
+#: What oximeters write for a saturation or a pulse that they do not have.
+NO_READING_CODES = (0, 127, 255, 511, 65535)
 
 
 class OximetryRun(NamedTuple):
@@ -31,6 +33,8 @@ class OximetryRun(NamedTuple):
     spo2_pct: Floats
     pulse_bpm: Floats | None = None
     perfusion_pct: Floats | None = None
+    #: Movement as a ring counts it.
+    motion: Floats | None = None
 
 
 class SampleRun(NamedTuple):
@@ -52,6 +56,7 @@ def spo2_track(runs: Sequence[OximetryRun]) -> Track:
         # 255, 511 and 65535 are the vendors' codes for no pulse.
         pulse = np.empty(0) if run.pulse_bpm is None else _within(run.pulse_bpm[::step], 254, decimals=1)
         perfusion = np.empty(0) if run.perfusion_pct is None else _within(run.perfusion_pct[::step], 25, 2)
+        motion = np.empty(0) if run.motion is None else run.motion[::step]
         size = int(BLOCK_S / period_s)
         blocks += (
             Spo2(
@@ -60,6 +65,7 @@ def spo2_track(runs: Sequence[OximetryRun]) -> Track:
                 spo2_pct=_nullable(spo2[first : first + size]),
                 pulse_bpm=_nullable(pulse[first : first + size]),
                 perfusion_pct=_nullable(perfusion[first : first + size]),
+                motion=_nullable(motion[first : first + size]),
             )
             for first in range(0, len(spo2), size)
         )

@@ -17,7 +17,8 @@ from eupnea.readers.tables.sheets import MAX_COLUMNS, Row, Sheet
 from eupnea.readers.tables.stamps import split_stamp
 
 _HEADER_WITHIN_ROWS = 100
-_FLAG_ROLES = "time, date, time_s, time_ms, spo2, pulse, pi, rr, ecg, red, ir or -"
+_FLAG_ROLES = "time, date, time_s, time_ms, spo2, pulse, pi, motion, rr, ecg, red, ir or -"
+_TIME_THEN_DATE = re.compile(r"\s*\d\d?:\d\d:\d\d.*\d{4}")
 
 
 def find_layout(name: str, sheets: Iterable[Sheet], options: ReadOptions) -> Layout:
@@ -30,11 +31,14 @@ def find_layout(name: str, sheets: Iterable[Sheet], options: ReadOptions) -> Lay
         else:
             layouts += _by_names(sheet)
     if not options.columns and not any(layout.fit[0] for layout in layouts):
+        layouts += (layout for sheet in sheets for layout in _by_file_name(name, sheet))
+    if not options.columns and not any(layout.fit[0] for layout in layouts):
         layouts += (layout for sheet in sheets for layout in _by_content(name, sheet))
     if not layouts:
         raise _unknown(name, sheets, options)
     best = max(layouts, key=lambda layout: (layout.fit[0], _heads_rows(layout), layout.fit))
     _check_width(name, best)
+    _add_ring_motion(best)
     if others := {layout.sheet.title for layout in layouts if layout.fit == best.fit} - {best.sheet.title}:
         best.warnings.append(f"only the sheet {best.sheet.title!r} was read, not {', '.join(sorted(others))}")
     return best
@@ -67,7 +71,18 @@ def _as_told(sheet: Sheet, columns: Sequence[str]) -> Iterator[Layout]:
         i for i, row in enumerate(sheet.head) if len(row) >= len(columns) and _is_data(row[: len(columns)])
     )
     if (first := next(wide, None)) is not None:
-        yield assign(Layout(sheet=sheet, first_row=first, header=[]), names)
+        yield assign(Layout(sheet=sheet, first_row=first, header=[], told=True), names)
+
+
+def _by_file_name(name: str, sheet: Sheet) -> Iterator[Layout]:
+    """A column called "value" holds the signal that the file is named for, as in `Minute SpO2.csv`."""
+    named = {meaning(word).role for word in re.findall(r"[^\W_]+", name)} & {"spo2", "rr", "ecg"}
+    for index, row in enumerate(sheet.head[:_HEADER_WITHIN_ROWS]):
+        cells = [cell.strip().casefold() for cell in row[:MAX_COLUMNS]]
+        if len(named) == 1 and "value" in cells:
+            names = [meaning(cell) for cell in cells]
+            names[cells.index("value")] = Name(named.pop(), "")
+            yield assign(Layout(sheet=sheet, first_row=index + 1, header=row), names)
 
 
 def _by_content(name: str, sheet: Sheet) -> Iterator[Layout]:
@@ -100,6 +115,16 @@ def _by_content(name: str, sheet: Sheet) -> Iterator[Layout]:
             f"its columns have no known names, so column {at + 1} was read as SpO2 and the next as pulse"
         )
         yield layout
+
+
+def _add_ring_motion(layout: Layout) -> None:
+    """Viatom's apps put motion after time, SpO2 and pulse in any language, and the time before the date."""
+    places = [layout.columns.get(role) for role in ("clock", "spo2", "pulse")]
+    if places != [0, 1, 2] or "motion" in layout.columns or 3 in layout.columns.values() or layout.told:
+        return
+    is_unnamed = len(layout.header) <= 3 or not meaning(layout.header[3]).role
+    if is_unnamed and layout.sample(3) and all(map(_TIME_THEN_DATE.match, layout.sample(0))):
+        layout.columns["motion"] = 3
 
 
 def words_in(name: str) -> list[str]:

@@ -30,6 +30,8 @@ class Layout:
     #: A cell from a column that is named as time and could not be read as any.
     odd_time: str = ""
     warnings: list[str] = field(default_factory=list)
+    #: Whether the user named the columns.
+    told: bool = False
 
     def sample(self, column: int) -> list[str]:
         """Some of a column's first cells that are not empty."""

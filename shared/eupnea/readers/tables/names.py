@@ -18,6 +18,8 @@ _ROLES = {
     "ecg": r"\be[ck]g|экг|心电|心電|심전도",
     "pulse": r"puls|\bpr\b|\bprbpm|\bhr\b|\bbpm\b|\b[hf][fc]\b|heart|pouls|polso|battito|cardia|herz|hartslag"
     r"|tetno|\btep\b|syke|nab.z|пульс|чсс|脉|脈|心率|心拍|맥박|심박",
+    "motion": r"motion|mou?v[ei]m|bewegun?g|beweging|bev.gelse|rorelse|\bruch|pohyb|\bliike|mozgas|miscare"
+    r"|hareket|κινηση|движени|体动|體動|体動|动作|動き|움직임|동작",
     "red": r"^(raw |led |ppg )?red( ?(raw|led|counts?|value))?$",
     "ir": r"^(raw |led |ppg )?(ir|infra ?red)( ?(raw|led|counts?|value))?$",
     "time": r"time|^ts?( m?s| sec| min)?$|^se[ck]|^segund|^elapsed|^epoch|^unix|^utc|^millis|^ms$"

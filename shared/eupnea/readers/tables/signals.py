@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.source import Track
+from eupnea.readers.tables.oximetry_grid import even_runs
 from eupnea.readers.tracks import (
     ECG_RATES_HZ,
     LONGEST_PERIOD_S,
-    SHORTEST_PERIOD_S,
     OximetryRun,
     SampleRun,
     cut_at,
@@ -20,12 +20,20 @@ from eupnea.readers.tracks import (
 
 _UNIT_HINT = "if its times are not in seconds, say so, as in --columns time_ms,"
 _FULL_SCALE = 2**18
+_FLOOR_PCT = 50.0
 
 
 def oximetry(
-    name: str, times_s: Floats, spo2: Floats, pulse: Floats | None, perfusion: Floats | None
+    name: str,
+    times_s: Floats,
+    spo2: Floats,
+    pulse: Floats | None,
+    perfusion: Floats | None,
+    motion: Floats | None = None,
+    notes: list[str] | None = None,
 ) -> Track:
-    """Readings on an even grid. Each holds until the next row if that comes in its usual time."""
+    """Readings on an even grid. What had to be assumed is added to `notes`."""
+    notes = [] if notes is None else notes
     readings = spo2[spo2 > 0]
     if len(readings) and np.median(readings) <= 1 and np.any(readings % 1):
         spo2 = spo2 * 100
@@ -33,31 +41,39 @@ def oximetry(
         raise InputError(
             f"{name}: its SpO2 column holds values such as {np.median(readings):g}, not per cent"
         )
-    distinct = np.flatnonzero(np.diff(times_s, prepend=-np.inf) > 0)
-    times_s = times_s[distinct]
-    steps_s = np.diff(times_s) if len(times_s) > 1 else np.ones(1)
-    usual_s = _usual_step_s(steps_s)
-    if usual_s > LONGEST_PERIOD_S:
-        raise InputError(
-            f"{name}: its readings are {usual_s:.0f} s apart, too far to show a dip; {_UNIT_HINT}spo2"
-        )
-    # A device may change its pace within a file, so a step is judged by those around it.
-    around_s = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(steps_s, 3, "reflect"), 7), axis=1)
-    around_s = np.where(around_s > max(10, usual_s), usual_s, np.maximum(around_s, usual_s))
-    held_s = np.append(np.where(steps_s < 1.75 * around_s, steps_s, around_s), usual_s)
-    period_s = max(usual_s, SHORTEST_PERIOD_S)
-    runs = []
-    for first, last in cut_at(np.diff(times_s) - held_s[: len(times_s) - 1] > 60):
-        size = max(round((times_s[last - 1] - times_s[first]) / period_s), 0) + 1
-        middles_s = times_s[first] + (np.arange(size) * period_s + usual_s / 2)
-        at = np.searchsorted(times_s, middles_s, "right") - 1
-        covered = middles_s <= times_s[at] + held_s[at] + 1e-6
-        rows = distinct[at]
-        extras = (None if v is None else np.where(covered, v[rows], np.nan) for v in (pulse, perfusion))
-        runs.append(
-            OximetryRun(float(times_s[first]), period_s, np.where(covered, spo2[rows], np.nan), *extras)
-        )
-    return spo2_track(runs)
+    _check_unit_of_time(name, times_s)
+    columns = {
+        "spo2_pct": _without_floor(times_s, spo2, notes),
+        "pulse_bpm": pulse,
+        "perfusion_pct": perfusion,
+        "motion": motion if motion is not None and _is_a_count(motion) else None,
+    }
+    present = {field: column for field, column in columns.items() if column is not None}
+    return spo2_track(even_runs(name, times_s, present, notes))
+
+
+def _check_unit_of_time(name: str, times_s: Floats) -> None:
+    if len(times_s) > 1 and np.median(np.diff(times_s)) in (250, 500, 1000, 2000, 4000):
+        raise InputError(f"{name}: its readings are too far apart to show a dip; {_UNIT_HINT}spo2")
+
+
+def _without_floor(times_s: Floats, spo2: Floats, notes: list[str]) -> Floats:
+    """Fitbit writes 50, the foot of its scale, for no reading. A real fall passes through the 50s."""
+    readings = spo2[spo2 > 0]
+    if len(readings) < 2 or readings.min() != _FLOOR_PCT or np.median(readings) == _FLOOR_PCT:
+        return spo2
+    at_floor = spo2 == _FLOOR_PCT
+    comes_gradually = np.any((readings > _FLOOR_PCT) & (readings <= _FLOOR_PCT + 10))
+    if comes_gradually and np.median(np.diff(times_s)) < LONGEST_PERIOD_S / 2:
+        return spo2
+    notes.append(f"its sudden values of exactly 50 % were taken for no reading ({at_floor.sum():,} in all)")
+    return np.where(at_floor, np.nan, spo2)
+
+
+def _is_a_count(motion: Floats) -> bool:
+    """A ring counts movement in one byte. Another sensor's g or degrees would be misread on that scale."""
+    known = motion[~np.isnan(motion)]
+    return bool(len(known) and known.min() >= 0 and known.max() <= 255 and not np.any(known % 1))
 
 
 def in_milliseconds(rr: Floats) -> Floats | None:
@@ -73,7 +89,7 @@ def beats(name: str, times_s: Floats, rr_ms: Floats) -> Track:
     times_s, rr_s = times_s[real], rr_ms[real] / 1000
     if len(times_s) > 10:
         steps_s = np.diff(times_s)
-        if not 0.5 < np.median(times_s[10:] - times_s[:-10]) / 10 / np.median(rr_s) < 2:
+        if not _keeps_pace(times_s, rr_s):
             raise InputError(f"{name}: its times do not keep pace with its RR intervals; {_UNIT_HINT}rr")
         as_ends, as_starts = (np.median(np.abs(steps_s - each)) for each in (rr_s[1:], rr_s[:-1]))
         if as_starts < as_ends / 2:
@@ -112,23 +128,26 @@ def light(name: str, times_s: Floats, red: Floats, infrared: Floats) -> tuple[Tr
     return spo2_track(found), warnings
 
 
-def _usual_step_s(steps_s: Floats) -> float:
-    """The mean of the ordinary steps, since rounded times of an even pace differ by a tick; tidied."""
-    middle = np.quantile(steps_s, 0.5, method="lower")
-    mean = float(steps_s[np.abs(steps_s - middle) <= 0.45 * middle].mean())
-    return float(round(mean)) if abs(mean - round(mean)) < 0.01 * round(mean) else float(f"{mean:.4g}")
+def _keeps_pace(times_s: Floats, rr_s: Floats) -> bool:
+    """Judged beat by beat, which holes do not disturb, or over ten beats, which coarse stamps do not."""
+    per_beat_s = (np.median(np.diff(times_s)), np.median(times_s[10:] - times_s[:-10]) / 10)
+    return any(0.5 < step_s / np.median(rr_s) < 2 for step_s in per_beat_s)
 
 
 def _by_intervals(stamps_s: Floats, rr_s: Floats) -> Floats:
     """Beat times from the sum of the intervals, held to stamps that are too coarse to be used themselves."""
     summed_s = np.cumsum(rr_s)
     times_s = np.empty(len(rr_s))
-    for first, last in cut_at(np.diff(stamps_s) - rr_s[1:] > 3):
+    stretches = cut_at(np.diff(stamps_s) - rr_s[1:] > 3)
+    for first, last in stretches:
         at = np.arange(first, last)
         parts: list[NDArray[np.int_]] = np.array_split(at, len(at) // 60 + 1)
         lags_s = [np.median(stamps_s[part] - summed_s[part]) for part in parts]
         times_s[at] = summed_s[at] + np.interp(at, [part.mean() for part in parts], lags_s)
-    return times_s.clip(min(float(stamps_s[0]), 0.0))
+    # Beats that would fall before the file's second 0 move their stretch later, so that none is lost.
+    first, last = stretches[0]
+    times_s[first:last] += max(min(float(stamps_s[0]), 0.0) - times_s[0], 0.0)
+    return times_s
 
 
 def _has_stray_bits(counts: Floats) -> bool:

@@ -78,12 +78,18 @@ def _add_tracks(source: Source, axis: Axis, values: dict[str, Floats], layout: L
     def own(role: str) -> tuple[Floats, NDArray[np.bool_]]:
         """A signal's rows and their times. Where signals share a table, an empty cell is another's row."""
         rows = ~np.isnan(values[role]) if several else np.ones(len(axis.rows), bool)
-        return spread_repeats(axis.times_s[rows]), rows
+        return axis.times_s[rows], rows
 
     if "spo2" in values and np.any(values["spo2"] > 0):
         times_s, rows = own("spo2")
-        pulse, perfusion = (values[role][rows] if role in values else None for role in ("pulse", "perfusion"))
-        source.tracks.append(signals.oximetry(name, times_s, values["spo2"][rows], pulse, perfusion))
+        pulse, perfusion, motion = (
+            values[role][rows] if role in values else None for role in ("pulse", "perfusion", "motion")
+        )
+        notes: list[str] = []
+        source.tracks.append(
+            signals.oximetry(name, times_s, values["spo2"][rows], pulse, perfusion, motion, notes)
+        )
+        source.warnings += (f"{name}: {text}." for text in notes)
     elif "red" in values and "ir" in values:
         track, warnings = signals.light(name, spread_repeats(axis.times_s), values["red"], values["ir"])
         source.tracks.append(track)
@@ -91,7 +97,7 @@ def _add_tracks(source: Source, axis: Axis, values: dict[str, Floats], layout: L
     if "ecg" in values and not np.isnan(values["ecg"]).all():
         times_s, rows = own("ecg")
         source.tracks.append(
-            signals.electrocardiogram(name, times_s, values["ecg"][rows], layout.units["ecg"])
+            signals.electrocardiogram(name, spread_repeats(times_s), values["ecg"][rows], layout.units["ecg"])
         )
     elif "rr" in values:
         rr_ms = signals.in_milliseconds(values["rr"])
