@@ -5,10 +5,9 @@ import re
 from msgspec.structs import replace
 
 from eupnea.engine.plan import REPLAY
-from eupnea.messages import Audio, Done, Ecg, NightResult, NightStart, Notice, RrIntervals, Spo2
+from eupnea.messages import Done, NightResult, NightStart, Notice
 from eupnea.messages.analysed import AnalysedNight
-
-_SIGNALS = {kind.kind for kind in (Audio, Ecg, RrIntervals, Spo2)}
+from eupnea.messages.recording import sends_signal
 
 
 def anonymized(record: AnalysedNight) -> AnalysedNight:
@@ -17,7 +16,7 @@ def anonymized(record: AnalysedNight) -> AnalysedNight:
     A name or serial cannot be picked out of free text reliably, so such text is dropped whole.
     """
     summary, plan = record.summary, record.start.plan
-    analyses = {name for name, kinds in plan.items() if name != REPLAY and _SIGNALS.isdisjoint(kinds)}
+    analyses = {name for name, kinds in plan.items() if name != REPLAY and not sends_signal(kinds)}
     quoted = {notice.text for notice in record.of(Notice)}
     # With no plan, as when the journal has expired, there is no telling who wrote what.
     warnings = [text for text in summary.warnings if plan and text not in quoted]

@@ -1,10 +1,18 @@
 """A night's signals from somewhere other than a live sensor."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from eupnea.messages import Message
+from eupnea.messages import Audio, Ecg, Message, RrIntervals, Spo2
+
+#: The kinds that come from sensors and files. Every other kind is worked out from them, or is control.
+SIGNAL_KINDS: tuple[type[Message], ...] = (Spo2, Ecg, RrIntervals, Audio)
+
+
+def sends_signal(kind_names: Collection[str]) -> bool:
+    """Whether a producer with these kinds in a night's plan is a sensor or a file reader."""
+    return any(kind.kind in kind_names for kind in SIGNAL_KINDS)
 
 
 @dataclass(kw_only=True)

@@ -11,9 +11,9 @@ import msgspec
 from eupnea.engine.discovery import load_entry
 from eupnea.errors import InputError
 from eupnea.files import write_whole
-from eupnea.messages import Done, Ecg, Message, NightStart, Notice, RrIntervals, SoundMinute, Spo2, Summary
+from eupnea.messages import Done, Ecg, Message, NightStart, Notice, SoundMinute, Summary
 from eupnea.messages.analysed import AnalysedNight
-from eupnea.messages.recording import Recording
+from eupnea.messages.recording import SIGNAL_KINDS, Recording, sends_signal
 from eupnea.messages.wire import message_kinds
 from eupnea.storage.journal import Journal
 
@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 JOURNAL = "journal.sqlite"
 #: What a stored night is analysed again from. Audio is never stored, so its snores stand in for it.
-_SIGNALS = (Spo2, Ecg, RrIntervals, SoundMinute)
+_REPLAYED_KINDS = (*(kind for kind in SIGNAL_KINDS if kind.stored), SoundMinute)
 
 
 @dataclass(frozen=True, order=True)
@@ -66,7 +66,7 @@ class StoredNight:
             start = self._start(journal)
             latest = {name: journal.latest_s(name) for name in start.plan}
         times = {kind: t_s for found in latest.values() for kind, t_s in found.items()}
-        kinds: set[type[Message]] = {kind for kind in _SIGNALS if kind.kind in times}
+        kinds: set[type[Message]] = {kind for kind in _REPLAYED_KINDS if kind.kind in times}
         # An analysis that runs again gives its own warnings again.
         sources = {name for name, found in start.plan.items() if _is_source(found)}
 
@@ -121,7 +121,7 @@ class StoredNight:
 
 
 def _is_source(kinds: list[str]) -> bool:
-    return any(kind.kind in kinds for kind in _SIGNALS) or "audio" in kinds
+    return sends_signal(kinds) or SoundMinute.kind in kinds
 
 
 def _local_start(start: NightStart) -> datetime | None:
