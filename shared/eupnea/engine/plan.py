@@ -12,6 +12,7 @@ from eupnea.service import Analysis, Component
 REPLAY = "replay"
 #: A sound file may turn out a little longer than it says.
 _LENGTH_SLACK_S = 600
+_NAME_FORMAT = "%Y%m%d-%H%M%S"
 
 
 def make_plan(
@@ -61,4 +62,10 @@ def local_text(moment: datetime) -> str:
 
 
 def night_name(start: datetime) -> str:
-    return f"{start:%Y%m%d-%H%M%S}"
+    return start.strftime(_NAME_FORMAT)
+
+
+def start_in_name(name: str) -> datetime:
+    """The local time with which a night's name begins. Raises ValueError for a name that a user chose."""
+    date_and_time = "-".join(name.split("-")[:2])
+    return datetime.strptime(date_and_time, _NAME_FORMAT)

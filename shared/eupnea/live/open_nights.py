@@ -60,7 +60,7 @@ class OpenNights:
 
     def resume(self) -> None:
         """Open the stored nights on which these services have work left."""
-        for stored in self.store.nights():
+        for stored in self.store.nights_by_name():
             if self._settings.serves(stored.bed) or stored.bed == self._settings.bed:
                 try:
                     if stored.journal_path.exists() and self._has_work(stored):

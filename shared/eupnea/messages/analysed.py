@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import TypeVar, cast
 
+from msgspec.structs import replace
+
 from eupnea.errors import InputError
 from eupnea.messages import Message, NightResult, NightStart, Summary
 
@@ -33,4 +35,6 @@ class AnalysedNight:
         results = [m for m in self._by_kind.get(NightResult, ()) if not m.shadow]
         if not results:
             raise InputError(f"night {self.start.night} has no summary yet")
-        return cast(NightResult, min(results, key=lambda message: message.provisional)).summary
+        result = cast(NightResult, min(results, key=lambda message: message.provisional))
+        # An earlier release, or another summary service, marks only the message.
+        return replace(result.summary, provisional=True) if result.provisional else result.summary

@@ -1,5 +1,6 @@
 """A night's messages in SQLite: the record that restarts, replays, reports and back-fills come from."""
 
+import os
 import sqlite3
 import zlib
 from collections.abc import Collection, Iterable, Iterator
@@ -15,6 +16,7 @@ from eupnea.messages.wire import BadMessageError, decode, encode, message_kinds
 
 #: Stored as the database's `user_version`. A change needs a migration in `_prepare`, and a test of it.
 FORMAT_VERSION = 1
+_BUSY_TIMEOUT_S = 30
 
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -35,14 +37,19 @@ class JournalError(OSError):
 
 
 class Journal:
-    """One night's file. Every service on a host shares it, and appending a message twice is harmless."""
+    """One night's file. Every service on a host shares it, and appending a message twice is harmless.
 
-    def __init__(self, path: Path) -> None:
+    With `read_only` the file must exist, and its folder need not be writable.
+    """
+
+    def __init__(self, path: Path, *, read_only: bool = False) -> None:
         self.path = path
         with self._explained():
-            self._db = sqlite3.connect(path, timeout=30, isolation_level=None)
+            self._db = _connect(path, read_only)
             try:
-                self._prepare()
+                version = self._checked_version()
+                if not read_only:
+                    self._prepare(version)
             except BaseException:
                 self._db.close()
                 raise
@@ -124,10 +131,13 @@ class Journal:
     def save_cursor(self, sink: str, cursor: int) -> None:
         self._select("REPLACE INTO cursors VALUES (?, ?)", (sink, cursor))
 
-    def _prepare(self) -> None:
-        version = self._db.execute("PRAGMA user_version").fetchone()[0]
+    def _checked_version(self) -> int:
+        version: int = self._db.execute("PRAGMA user_version").fetchone()[0]
         if version > FORMAT_VERSION:
             raise InputError(f"{self.path}: journal format {version} is from a newer Eupnea; please upgrade")
+        return version
+
+    def _prepare(self, version: int) -> None:
         if version == 0:
             # Small pages, and a log that is synced only at checkpoints, spare an SD card.
             self._db.execute("PRAGMA page_size = 1024")
@@ -155,6 +165,19 @@ class Journal:
             yield
         except (sqlite3.Error, zlib.error, BadMessageError) as error:
             raise JournalError(f"{self.path}: {error}") from error
+
+
+def _connect(path: Path, read_only: bool) -> sqlite3.Connection:
+    if not read_only:
+        option = "mode=rwc"
+    elif os.access(path.parent, os.W_OK) or path.with_name(f"{path.name}-wal").exists():
+        # Not `ro`, which would leave the write-ahead log's files behind.
+        option = "mode=rw"
+    else:
+        # SQLite cannot make those files here, and needs none for a database that does not change.
+        option = "immutable=1"
+    uri = f"{path.absolute().as_uri()}?{option}"
+    return sqlite3.connect(uri, uri=True, timeout=_BUSY_TIMEOUT_S, isolation_level=None)
 
 
 def _marks(values: Collection[str]) -> str:

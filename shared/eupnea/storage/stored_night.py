@@ -1,17 +1,21 @@
 """One stored night: its journal, summary, report and tags."""
 
+import contextlib
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from eupnea.engine.discovery import load_entry
+from eupnea.engine.plan import start_in_name
 from eupnea.errors import InputError
 from eupnea.files import write_whole
-from eupnea.messages import Done, Ecg, Message, NightStart, Notice, SoundMinute, Summary
+from eupnea.messages import Done, Ecg, Message, NightResult, NightStart, Notice, SoundMinute, Summary
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.messages.recording import SIGNAL_KINDS, Recording, sends_signal
 from eupnea.messages.wire import message_kinds
@@ -21,7 +25,23 @@ T = TypeVar("T")
 
 JOURNAL = "journal.sqlite"
 #: What a stored night is analysed again from. Audio is never stored, so its snores stand in for it.
-_REPLAYED_KINDS = (*(kind for kind in SIGNAL_KINDS if kind.stored), SoundMinute)
+_REPLAYED_KINDS = [kind for kind in SIGNAL_KINDS if kind.stored] + [SoundMinute]
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What a listing shows of a night. `problems` names each file that could not be read."""
+
+    summary: Summary | None
+    tags: list[str]
+    problems: list[str]
+
+
+class _SummaryHead(msgspec.Struct):
+    """The fields of a stored summary that are read on their own. The first release wrote no `provisional`."""
+
+    start: str | None = None
+    provisional: bool | None = None
 
 
 @dataclass(frozen=True, order=True)
@@ -43,11 +63,45 @@ class StoredNight:
     @property
     def forgotten(self) -> bool:
         """A mark stays, or the broker's queues and other services would bring the night back."""
-        return (self.folder / "forgotten").exists()
+        return os.path.lexists(self.folder / "forgotten")  # false, not an error, in a folder that is closed
 
     def summary(self) -> Summary | None:
-        """None until the night has ended."""
-        return self._read("summary.json", Summary)
+        """None until the night has ended. It is `provisional` while some service has yet to finish."""
+        summary = self._read("summary.json", Summary)
+        head = self._read("summary.json", _SummaryHead)
+        if summary and head and head.provisional is None and self._is_preview(summary):
+            return replace(summary, provisional=True)
+        return summary
+
+    def overview(self) -> Overview:
+        """The summary and tags, as far as they can be read. Damage raises nothing."""
+        summary, tags, problems = None, [], []
+        try:
+            summary = self.summary()
+        except (InputError, OSError) as error:
+            problems.append(str(error))
+        try:
+            tags = self.tags()
+        except (InputError, OSError) as error:
+            problems.append(str(error))
+        return Overview(summary, tags, problems)
+
+    def start_utc_s(self, zone: tzinfo | None) -> float:
+        """When it began: by its journal, its summary, its name, or else when it was stored.
+
+        The summary and the name have a local time, which is taken to be in `zone`. Damage raises nothing.
+        """
+        unreadable = (OSError, ValueError, OverflowError)
+        with contextlib.suppress(*unreadable), self._journal() as journal:
+            return self._start(journal).start_utc_s
+        with contextlib.suppress(*unreadable):
+            if (head := self._read("summary.json", _SummaryHead)) and head.start:
+                return datetime.fromisoformat(head.start).replace(tzinfo=zone).timestamp()
+        with contextlib.suppress(*unreadable):
+            return start_in_name(self.night).replace(tzinfo=zone).timestamp()
+        with contextlib.suppress(OSError):
+            return (self.folder / "summary.json").stat().st_mtime
+        return 0.0
 
     def tags(self) -> list[str]:
         return self._read("tags.json", list[str]) or []
@@ -105,7 +159,16 @@ class StoredNight:
     def _journal(self) -> Journal:
         if not self.journal_path.exists():
             raise InputError(f"night {self.night}: its journal has expired; the summary and report remain")
-        return Journal(self.journal_path)
+        return Journal(self.journal_path, read_only=True)
+
+    def _is_preview(self, summary: Summary) -> bool:
+        """Whether the journal holds this summary as a provisional one, and not as a final one."""
+        with contextlib.suppress(InputError, OSError), self._journal() as journal:
+            for preview in journal.previews([NightResult.kind]):
+                if isinstance(preview, NightResult) and preview.summary == summary:
+                    finals = journal.stream(preview.producer, NightResult.kind)
+                    return not any(isinstance(m, NightResult) and m.summary == summary for m in finals)
+        return False
 
     def _start(self, journal: Journal) -> NightStart:
         if start := journal.start():
@@ -116,7 +179,7 @@ class StoredNight:
         path = self.folder / name
         try:
             return msgspec.json.decode(path.read_bytes(), type=kind) if path.exists() else None
-        except msgspec.DecodeError as error:
+        except (msgspec.DecodeError, UnicodeError) as error:
             raise InputError(f"{path}: damaged: {error}") from error
 
 
