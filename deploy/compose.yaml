@@ -217,6 +217,10 @@ services:
     command: [service, home-assistant]
     environment: {<<: *environment, SERVICE: home-assistant, EUPNEA_BEDS: "*"}
     secrets: [mqtt-home-assistant, broker-ca.crt]
+    volumes:
+      - *settings
+      - *data
+      - "${STACK_DIR}/settings/.home-assistant:/settings/.home-assistant"  # its `state_dir`
 
   demo:
     <<: *service

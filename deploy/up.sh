@@ -37,7 +37,8 @@ if [ -d "$STACK_DIR/secrets" ]; then
     owner=$(ls -nd "$STACK_DIR/secrets" | awk '{print $3 ":" $4}')
 fi
 # Docker would create a missing folder for root.
-for folder in "" settings secrets data mosquitto grafana influxdb influxdb/data influxdb/config; do
+for folder in "" settings settings/.home-assistant secrets data mosquitto grafana \
+    influxdb influxdb/data influxdb/config; do
     [ -d "$STACK_DIR/$folder" ] || install -d -m 700 -o "${owner%:*}" -g "${owner#*:}" "$STACK_DIR/$folder"
 done
 STACK_DIR=$(cd "$STACK_DIR" && pwd)

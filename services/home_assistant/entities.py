@@ -8,6 +8,7 @@ from typing import get_args
 import msgspec
 
 from eupnea.messages import Category, Summary
+from eupnea.messages.figures import AHI, USABLE, Figure, Place, figures_in
 from eupnea.service import Publication
 
 STATE_ROOT = "eupnea/home-assistant"
@@ -28,11 +29,44 @@ class Entity:
 
 def _measure(unit: str, icon: str, digits: int = 0) -> dict[str, object]:
     return {
-        "unit_of_measurement": unit,
+        **({"unit_of_measurement": unit} if unit else {}),
         "state_class": "measurement",
         "icon": f"mdi:{icon}",
         "suggested_display_precision": digits,
     }
+
+
+#: Key, name and icon of the entities that are not called what their figure is. Home Assistant makes an
+#: entity's id from its name, so neither key nor name may change.
+_OWN_NAMES = {
+    "ahi_estimate": ("ahi", "Estimated AHI", "lungs"),
+    "usable_s": ("usable", "Usable signal", "timer-outline"),
+    "odi3": ("odi3", "ODI 3 %", "water-minus"),
+    "min_pct": ("lowest_spo2", "Lowest SpO2", "water-percent"),
+    "t90_s": ("t90", "Time under 90 %", "timer-alert-outline"),
+    "episodes_per_h": ("snoring", "Snoring episodes", "waveform"),
+    "mean_bpm": ("mean_bpm", "Mean heart rate", "heart"),
+}
+
+
+def _of_figure(figure: Figure) -> Entity:
+    key, name, icon = _OWN_NAMES.get(figure.key, (figure.key, figure.title, "sleep"))
+    traits = _measure("h", icon, 1) if figure is USABLE else _measure(figure.unit, icon, figure.digits)
+    if figure.unit == "s":
+        traits["device_class"] = "duration"
+    if figure is AHI:
+        # Left to round it, Home Assistant would show 4.6 as 5. A retained night may have `ahi` alone.
+        traits["value_template"] = "{{ value_json.get('ahi_shown', value_json.ahi) }}"
+    return Entity(key, name, traits, _usable_h if figure is USABLE else figure.counted)
+
+
+def _usable_h(summary: Summary) -> float:
+    return round(summary.screening.usable_s / 3600, 2)
+
+
+def _flag(key: str, name: str, icon: str, read: Callable[[Summary], bool]) -> Entity:
+    traits: dict[str, object] = {"payload_on": "True", "payload_off": "False", "icon": f"mdi:{icon}"}
+    return Entity(key, name, traits, read, platform="binary_sensor")
 
 
 LAST_NIGHT = (
@@ -43,33 +77,9 @@ LAST_NIGHT = (
         {"device_class": "enum", "options": list(get_args(Category)), "icon": "mdi:sleep"},
         lambda summary: summary.screening.category,
     ),
-    Entity("ahi", "Estimated AHI", _measure("/h", "lungs", 1), lambda s: s.screening.ahi_estimate),
-    Entity(
-        "usable",
-        "Usable signal",
-        _measure("h", "timer-outline", 1) | {"device_class": "duration"},
-        lambda s: round(s.screening.usable_s / 3600, 2),
-    ),
-    Entity("odi3", "ODI 3 %", _measure("/h", "water-minus", 1), lambda s: s.oximetry and s.oximetry.odi3),
-    Entity(
-        "lowest_spo2",
-        "Lowest SpO2",
-        _measure("%", "water-percent"),
-        lambda s: s.oximetry and s.oximetry.min_pct,
-    ),
-    Entity(
-        "t90",
-        "Time under 90 %",
-        _measure("s", "timer-alert-outline") | {"device_class": "duration"},
-        lambda s: s.oximetry and s.oximetry.t90_s,
-    ),
-    Entity(
-        "snoring",
-        "Snoring episodes",
-        _measure("/h", "waveform", 1),
-        lambda s: s.snoring and s.snoring.episodes_per_h,
-    ),
-    Entity("mean_bpm", "Mean heart rate", _measure("bpm", "heart"), lambda s: s.heart and s.heart.mean_bpm),
+    _flag("on_cpap", "On CPAP", "air-filter", lambda summary: summary.on_cpap),
+    _flag("provisional", "Provisional result", "progress-clock", lambda summary: summary.provisional),
+    *map(_of_figure, figures_in(Place.HOME_ASSISTANT)),
 )
 
 LIVE = (
@@ -109,7 +119,8 @@ class Device:
                 config |= {"state_topic": self.topic(entity.key), "expire_after": EXPIRE_AFTER_S}
             else:
                 config["state_topic"] = self.topic("last-night")
-                config["value_template"] = "{{ value_json." + entity.key + " }}"
+                # `get`, since the night that the broker retains may be older than this entity.
+                config.setdefault("value_template", "{{ value_json.get('" + entity.key + "') }}")
             if entity.key == "category":
                 config["json_attributes_topic"] = self.topic("last-night")
                 config["json_attributes_template"] = "{{ value_json.details | tojson }}"

@@ -3,14 +3,28 @@
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Annotated
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import replace
 
-from eupnea.messages import Health, HeartMinute, Message, NightResult, NightStart, SnoringMinute, Spo2
+from eupnea.messages import (
+    Health,
+    HeartMinute,
+    Message,
+    NightResult,
+    NightStart,
+    SnoringMinute,
+    Spo2,
+    Summary,
+)
+from eupnea.messages.figures import AHI
 from eupnea.service import Options, Publication, Sink
+from eupnea.text.wording import shown_ahi
 from home_assistant.entities import LAST_NIGHT, STATE_ROOT, Device
+from home_assistant.shown import ShownNight, ShownNights
 
 #: A reading older than this is a backlog or a replay, not the present. A minute's result comes late.
 FRESH_READING_S = 120
@@ -25,6 +39,9 @@ class HomeAssistantOptions(Options, kw_only=True, frozen=True):
             pattern=r"^[A-Za-z0-9_-]+(/[A-Za-z0-9_-]+)*\Z",
         ),
     ] = "homeassistant"
+    state_dir: Annotated[Path, Meta(description="Where it notes which night each bed shows.")] = Path(
+        ".home-assistant"
+    )
 
 
 class HomeAssistant(Sink):
@@ -37,8 +54,7 @@ class HomeAssistant(Sink):
     def __init__(self, options: HomeAssistantOptions) -> None:
         super().__init__(options)
         self._announced: set[Device] = set()
-        #: The night that each device shows: its start, whether its summary is final, and its name.
-        self._shown: dict[Device, tuple[float, bool, str]] = {}
+        self._shown = ShownNights(options.state_dir)
         self._troubled: dict[str, set[str]] = {}
 
     def publishes(self) -> Sequence[str]:
@@ -54,7 +70,8 @@ class HomeAssistant(Sink):
             if isinstance(message, NightResult):
                 publications += self._last_night(device, night, message)
         # Home Assistant reads "None" as unknown.
-        return publications + [Publication(device.topic(k), str(value).encode()) for k, value in live.items()]
+        publications += [Publication(device.topic(key), str(value).encode()) for key, value in live.items()]
+        return publications
 
     def show(self, night: NightStart | None, messages: Sequence[Message]) -> Iterable[Publication]:
         if night is not None:
@@ -74,14 +91,18 @@ class HomeAssistant(Sink):
         return publications
 
     def forget(self, bed: str, night: str) -> Iterable[Publication]:
-        """Blank last night's entities, unless they are known to show another night."""
+        """Blank last night's entities if they show this night. Any night may then take its place."""
+        recorded, simulated = Device(bed), Device(bed, simulated=True)
+        shown = {device: self._shown.get(device) for device in (recorded, simulated)}
+        devices = [device for device, found in shown.items() if found and found.name == night]
+        if not devices and shown[recorded] is None:
+            # Nothing says what the broker retains, and a forgotten night must not stay on show.
+            devices = [recorded]
+        for device in devices:
+            self._shown.clear(device)
         # Nulls, because Home Assistant ignores an empty message and would go on showing the old values.
         blank = msgspec.json.encode(dict.fromkeys(entity.key for entity in LAST_NIGHT) | {"details": {}})
-        return [
-            Publication(device.topic("last-night"), blank, retain=True)
-            for device in (Device(bed), Device(bed, simulated=True))
-            if device not in self._shown or self._shown[device][2] == night
-        ]
+        return [Publication(device.topic("last-night"), blank, retain=True) for device in devices]
 
     def _announce(self, device: Device) -> Iterator[Publication]:
         if device not in self._announced:
@@ -89,24 +110,38 @@ class HomeAssistant(Sink):
             yield from device.discovery(self.options.discovery_prefix)
 
     def _last_night(self, device: Device, night: NightStart, result: NightResult) -> Iterator[Publication]:
-        rank = (night.start_utc_s, not result.provisional, night.night)
-        if rank < self._shown.get(device, rank):
+        summary = replace(result.summary, provisional=result.provisional or result.summary.provisional)
+        offered = ShownNight(night.start is not None, night.start_utc_s, not summary.provisional, night.night)
+        shown = self._shown.get(device)
+        if shown and not shown.gives_way_to(offered):
             return
-        self._shown[device] = rank
-        summary = result.summary
-        state = {entity.key: entity.read(summary) for entity in LAST_NIGHT if entity.read}
-        state["started"] = datetime.fromtimestamp(round(night.start_utc_s), UTC).isoformat()
-        state["details"] = {
-            "night": night.night,
-            "provisional": result.provisional,
-            "headline": summary.screening.headline,
-            "ahi_range": summary.screening.ahi_range,
-            "basis": summary.screening.basis,
-            "warnings": summary.warnings,
-        }
+        if offered != shown:
+            self._shown.set(device, offered)
         # Each morning's announcement mends a broker that has lost its retained messages.
         yield from device.discovery(self.options.discovery_prefix)
-        yield Publication(device.topic("last-night"), msgspec.json.encode(state), retain=True)
+        yield Publication(
+            device.topic("last-night"), msgspec.json.encode(_state(night, summary)), retain=True
+        )
+
+
+def _state(night: NightStart, summary: Summary) -> dict[str, object]:
+    """What last night's entities read."""
+    screening = summary.screening
+    state = {entity.key: entity.read(summary) for entity in LAST_NIGHT if entity.read}
+    ahi = AHI.counted(summary)
+    state["ahi_shown"] = None if ahi is None else int(shown_ahi(ahi))
+    state["started"] = datetime.fromtimestamp(round(night.start_utc_s), UTC).isoformat()
+    state["details"] = {
+        "night": night.night,
+        "provisional": summary.provisional,
+        "on_cpap": summary.on_cpap,
+        "headline": screening.headline,
+        "ahi_estimate": ahi,
+        "ahi_range": screening.ahi_range,
+        "basis": screening.basis,
+        "warnings": summary.warnings,
+    }
+    return state
 
 
 def _live_values(message: Message, now_t_s: float) -> dict[str, float | None]:

@@ -15,7 +15,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from eupnea.messages import (
     MAX_NIGHT_S,
@@ -36,6 +36,7 @@ from eupnea.messages import (
     SoundMinute,
     Summary,
 )
+from eupnea.messages.figures import FIGURES, Figure
 
 Value = float | bool | str
 
@@ -46,6 +47,8 @@ _ENVELOPE = frozenset(Message.__struct_fields__)
 _FIELD_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,99}")
 _LONGEST_TEXT = 4000
 _LARGEST_NUMBER = 1e300
+#: How long before the night's start the stand-ins for its final summary are dated.
+_OPENING_EARLY_MS, _PROVISIONAL_EARLY_MS = 2, 1
 
 
 class Point(NamedTuple):
@@ -63,17 +66,24 @@ class _Row(NamedTuple):
     number: int | None = None
 
 
+def summary_field(figure: Figure) -> str:
+    """A figure's field in the measurement `summary`, such as `oximetry_odi3`."""
+    return figure.source.removeprefix("screening.").replace(".", "_")
+
+
 def opening_point(night: NightStart) -> Point:
     """A stand-in for the night's summary, so that a night without one never shows the night before's.
 
     It lies just before a provisional summary, which lies just before the final one: the latest is the best.
     """
     fields: dict[str, Value] = {"status": "waiting", "category": "waiting", "name": night.night}
-    return Point("summary", _night_tags(night, "provisional"), fields, _time_ms(night, 0) - 2)
+    return Point("summary", _night_tags(night, "provisional"), fields, _time_ms(night, 0) - _OPENING_EARLY_MS)
 
 
 def result_points(night: NightStart, message: Message, now_s: float) -> Iterator[Point]:
-    """The points of one result. A provisional figure is news, so its time is `now_s`."""
+    """The points of one result. A provisional figure describes the present, so its time is `now_s`."""
+    if isinstance(message, NightResult) and message.summary.provisional:
+        message = replace(message, provisional=True)
     if message.provisional and message.shadow:
         return
     role = "shadow" if message.shadow else "provisional" if message.provisional else "final"
@@ -83,8 +93,10 @@ def result_points(night: NightStart, message: Message, now_s: float) -> Iterator
         if not fields or not 0 <= row.t_s <= MAX_NIGHT_S:
             continue
         time_ms = _time_ms(night, row.t_s)
-        if message.provisional:
-            time_ms = time_ms - 1 if isinstance(message, NightResult) else round(now_s * 1000)
+        if message.provisional and isinstance(message, NightResult):
+            time_ms -= _PROVISIONAL_EARLY_MS
+        elif message.provisional:
+            time_ms = round(now_s * 1000)
         numbered = tags if row.number is None else tags | {"number": str(row.number)}
         yield Point(row.measurement, numbered, fields, time_ms)
 
@@ -98,7 +110,9 @@ def health_points(reports: Sequence[Health], now_s: float) -> Iterator[Point]:
     for health in reversed(reports):
         service = (health.bed, health.producer)
         time_ms = round(min(now_s, health.utc_s or now_s) * 1000)
-        next_ms[service] = time_ms = min(time_ms, next_ms.get(service, time_ms + 1) - 1)
+        if service in next_ms:
+            time_ms = min(time_ms, next_ms[service] - 1)
+        next_ms[service] = time_ms
         values = _own(health) | {"level": HEALTH_LEVELS[health.state], "heard_ms": time_ms, "utc_s": None}
         if health.utc_s is None:
             values["dropped"] = None  # the broker does not know the count
@@ -154,12 +168,17 @@ def _summary_rows(result: NightResult, night: NightStart) -> Iterator[_Row]:
 def _summary_values(summary: Summary) -> dict[str, object]:
     low, high = summary.screening.ahi_range or (None, None)
     values = _own(summary.screening) | {"ahi_low": low, "ahi_high": high}
-    values |= {"duration_s": summary.duration_s, "warnings": len(summary.warnings)}
+    values |= {
+        "duration_s": summary.duration_s,
+        "warnings": len(summary.warnings),
+        "on_cpap": summary.on_cpap,
+    }
     sensors = {"oximetry": summary.oximetry, "snoring": summary.snoring, "heart": summary.heart}
     for sensor, figures in sensors.items():
         if figures is not None:
             values |= {f"{sensor}_{name}": value for name, value in _own(figures).items()}
-    return values
+    # A figure with too little signal is left out here. The sensor's totals still have it.
+    return values | {summary_field(figure): figure.counted(summary) for figure in FIGURES.values()}
 
 
 def _event_text(event: Desaturation | SnoreEpisode | SnorePause) -> str:

@@ -9,6 +9,7 @@ from eupnea.cli.nights import nights
 from eupnea.errors import InputError
 from eupnea.settings import load_settings
 from eupnea.storage.store import Store
+from eupnea.text.wording import shown_ahi
 from tests.support import browser
 from tests.support.report_nights import record, with_summary
 
@@ -44,9 +45,9 @@ def test_only_real_and_sufficient_nights_count(ahis, capsys):
     lines = capsys.readouterr().out.splitlines()
     assert [line.split()[1] for line in lines[4:7]] == ["simulated", "insufficient", "unfinished"]
     overall, compared = (line for line in lines if line.startswith("Estimated AHI"))
-    assert f"{median(ahis):.1f} /h (3 nights" in overall
-    assert f"{median(ahis[:2]):.1f} /h (2 nights" in compared
-    assert compared.endswith(f"{ahis[2]:.1f} /h (1 night)")
+    assert f"{shown_ahi(median(ahis))} /h (3 nights" in overall
+    assert f"{shown_ahi(median(ahis[:2]))} /h (2 nights" in compared
+    assert compared.endswith(f"{shown_ahi(ahis[2])} /h (1 night)")
     assert "may well be chance" in lines[-1]
 
     nights(as_json=True, last=4)
@@ -111,6 +112,40 @@ def test_a_damaged_night_does_not_hide_the_others(capsys):
     printed = capsys.readouterr()
     assert [line.split()[1] for line in printed.out.splitlines()[1:3]] == ["damaged", "insufficient"]
     assert "summary.json" in printed.err
+
+
+@pytest.mark.parametrize("damage", [b"", b"[]", b"\0" * 99, b'{"start": "\xff"}', b"[" * 99_999])
+def test_damaged_tags_cost_only_the_tags_and_a_damaged_summary_only_its_night(capsys, damage):
+    night = record(1.5, ("oximetry",))
+    (store_night(1, night, ["wine"]).folder / "summary.json").write_bytes(damage)
+    (store_night(2, night).folder / "tags.json").write_bytes(b'["\xff"]')
+    nights(as_json=True)
+    listed = {
+        each["name"][:8]: (each["result"], each["tags"]) for each in json.loads(capsys.readouterr().out)
+    }
+    assert listed == {"20260301": ("damaged", ["wine"]), "20260302": (night.summary.screening.category, [])}
+
+
+def test_a_provisional_night_is_marked_and_counts_in_no_median(capsys):
+    store_night(1, record(1.5, ("oximetry",)))
+    store_night(2, record(2.0, ("oximetry",)), provisional=True)
+    nights("trend")
+    printed = capsys.readouterr().out
+    assert ["provisional" in line for line in printed.splitlines()[1:3]] == [False, True]
+    assert printed.count("(1 night)") == 3
+    assert "(provisional)" in Path("eupnea-trend.html").read_text()
+
+
+def test_nights_on_cpap_are_marked_and_have_medians_of_their_own(capsys):
+    treated, untreated = record(1.5, ("oximetry",)), record(2.0, ("oximetry",))
+    store_night(1, treated, on_cpap=True)
+    store_night(2, untreated)
+    nights("trend")
+    lines = capsys.readouterr().out.splitlines()
+    assert ["on CPAP" in line for line in lines[1:3]] == [True, False]
+    _, compared = (line.split() for line in lines if line.startswith("ODI3"))
+    assert compared[1::4] == [f"{night.summary.oximetry.odi3:.1f}" for night in (treated, untreated)]
+    assert "With and without CPAP" in Path("eupnea-trend.html").read_text()
 
 
 def test_no_nights_says_how_to_get_some(capsys):

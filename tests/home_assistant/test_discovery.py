@@ -25,13 +25,27 @@ changed = msgspec.structs.replace
 @pytest.fixture
 def night():
     return NightStart(
-        bed="attic", night="one", start_utc_s=time.time() - 3600, start=None, planned_s=9000, plan={}
+        bed="attic",
+        night="one",
+        start_utc_s=time.time() - 3600,
+        start="2026-03-01T23:00:00",
+        planned_s=9000,
+        plan={},
     )
+
+
+def restarted():
+    """The service after a restart, or as `eupnea forget` builds it."""
+    return HomeAssistant(HomeAssistantOptions())
+
+
+def days_later(night, days):
+    return changed(night, night=f"day{days}", start_utc_s=night.start_utc_s + days * 86400)
 
 
 @pytest.fixture
 def sink():
-    return HomeAssistant(HomeAssistantOptions())
+    return restarted()
 
 
 @pytest.fixture
@@ -39,12 +53,13 @@ def view():
     return HomeAssistantView()
 
 
-def result(category, ahi, **envelope):
+def result(category, ahi, oximetry=None, on_cpap=False, **envelope):
     screening = Screening(category=category, ahi_estimate=ahi, usable_s=5400, headline='{{ 1 + 1 }} "<b>')
-    oximetry = Oximetry(valid_s=5400, odi3=0.0, min_pct=88)
+    oximetry = oximetry or Oximetry(valid_s=5400, odi3=0.0, min_pct=88)
     empty = {"start": None, "snoring": None, "heart": None, "minutes": [], "hours": [], "warnings": []}
     return NightResult(
-        summary=Summary(duration_s=5400, screening=screening, oximetry=oximetry, **empty), **envelope
+        summary=Summary(duration_s=5400, screening=screening, oximetry=oximetry, on_cpap=on_cpap, **empty),
+        **envelope,
     )
 
 
@@ -53,7 +68,7 @@ def test_last_night_is_shown_and_an_absent_sensor_is_unknown(sink, view, night):
     states = view.states("Eupnea attic")
     assert (states["Screening result"], states["Estimated AHI"], states["Usable signal"]) == (
         "mild",
-        "7.5",
+        "8",
         "1.5",
     )
     assert (states["ODI 3 %"], states["Snoring episodes"], states["Mean heart rate"]) == (
@@ -121,6 +136,84 @@ def test_a_problem_lasts_until_every_service_is_well(sink, view):
 def test_forget_blanks_the_night_that_is_shown(sink, view, night):
     view.take(sink.write(night, [result("mild", 7.5)]))
     view.take(sink.forget("attic", "another"))
-    assert view.states("Eupnea attic")["Estimated AHI"] == "7.5"
+    assert view.states("Eupnea attic")["Estimated AHI"] == "8"
     view.take(sink.forget("attic", "one"))
     assert set(view.states("Eupnea attic").values()) == {"None", None}
+
+
+def test_an_old_or_undated_night_does_not_replace_it_after_a_restart(sink, view, night):
+    view.take(sink.write(night, [result("severe", 40.0)]))
+    view.take(restarted().write(days_later(night, -1), [result("normal", 1.0)]))
+    undated = changed(night, night="undated", start=None, start_utc_s=time.time())
+    view.take(restarted().write(undated, [result("normal", 1.0)]))
+    assert view.states("Eupnea attic")["Screening result"] == "severe"
+
+
+def test_a_night_dated_next_year_does_not_keep_later_nights_out(sink, view, night):
+    view.take(sink.write(days_later(night, 365), [result("normal", 1.0)]))
+    view.take(restarted().write(night, [result("severe", 40.0)]))
+    assert view.states("Eupnea attic")["Screening result"] == "severe"
+
+
+def test_forget_in_another_process_spares_other_nights_and_lets_an_older_one_in(sink, view, night):
+    view.take(sink.write(night, [result("severe", 40.0)]))
+    assert list(restarted().forget("attic", "day-2")) == []
+    view.take(restarted().forget("attic", "one"))
+    assert view.states("Eupnea attic")["Screening result"] == "None"
+    view.take(sink.write(days_later(night, -1), [result("mild", 7.5)]))
+    assert view.states("Eupnea attic")["Screening result"] == "mild"
+
+
+@pytest.mark.parametrize("note", [None, b"", b'{"name": "\xff"}'])
+def test_forget_blanks_when_it_is_not_known_which_night_is_shown(sink, view, night, note):
+    view.take(sink.write(night, [result("severe", 40.0)]))
+    (path,) = sink.options.state_dir.iterdir()
+    path.unlink() if note is None else path.write_bytes(note)
+    view.take(restarted().forget("attic", "one"))
+    assert view.states("Eupnea attic")["Screening result"] == "None"
+
+
+def test_a_folder_that_cannot_be_written_costs_no_result(view, night, tmp_path, caplog):
+    (tmp_path / "file").touch()
+    sink = HomeAssistant(HomeAssistantOptions(state_dir=tmp_path / "file" / "state"))
+    view.take(sink.write(night, [result("severe", 40.0)]))
+    view.take(sink.write(days_later(night, -1), [result("normal", 1.0)]))
+    assert view.states("Eupnea attic")["Screening result"] == "severe"
+    assert "state_dir" in caplog.text
+
+
+def test_three_quiet_minutes_are_no_perfect_night(sink, view, night):
+    quiet = Oximetry(valid_s=180, odi3=0.0, min_pct=97, t90_s=0.0)
+    view.take(sink.write(night, [result("insufficient", None, quiet)]))
+    states = view.states("Eupnea attic")
+    assert [states[name] for name in ("ODI 3 %", "Lowest SpO2", "Time under 90 %")] == ["None"] * 3
+
+
+def test_the_estimate_stays_in_its_band_and_the_payload_keeps_the_decimal(sink, view, night):
+    view.take(sink.show(night, [result("normal", 4.6, on_cpap=True, provisional=True)]))
+    states = view.states("Eupnea attic")
+    assert [states[name] for name in ("Estimated AHI", "On CPAP", "Provisional result")] == [
+        "4",
+        "True",
+        "True",
+    ]
+    assert json.loads(view.latest["eupnea/home-assistant/attic/last-night"])["ahi"] == 4.6
+
+
+def test_entities_keep_the_ids_that_automations_use(sink, view, night):
+    view.take(sink.write(night, []))
+    names = {config["unique_id"].split(".")[1]: config["name"] for config in view.configs("Eupnea attic")}
+    assert (
+        names.items()
+        >= {
+            "started": "Last night's start",
+            "category": "Screening result",
+            "ahi": "Estimated AHI",
+            "usable": "Usable signal",
+            "odi3": "ODI 3 %",
+            "lowest_spo2": "Lowest SpO2",
+            "t90": "Time under 90 %",
+            "snoring": "Snoring episodes",
+            "mean_bpm": "Mean heart rate",
+        }.items()
+    )

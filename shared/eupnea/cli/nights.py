@@ -12,14 +12,27 @@ from eupnea.cli.output import print_json
 from eupnea.engine.discovery import load_entry
 from eupnea.errors import InputError
 from eupnea.export.files import write_files
-from eupnea.report.trend import COMPARISON_CAVEAT, MEASURES, Spread, TrendNight, compare, spread, tag_caution
+from eupnea.messages.bands import AHI_BANDS
+from eupnea.report.trend import (
+    COMPARISON_CAVEAT,
+    MEASURES,
+    Comparison,
+    Measure,
+    Spread,
+    TrendNight,
+    compare,
+    compare_cpap,
+    spread,
+    tag_caution,
+)
 from eupnea.settings import load_settings
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
-from eupnea.text.wording import figure, printable, span
+from eupnea.text.wording import printable, span
 
 _LONGEST_TAG = 60
 _BAR_WIDTH = 20
+_UNREADABLE = (InputError, OSError, ValueError, ArithmeticError, RecursionError)
 
 
 def nights(
@@ -69,12 +82,21 @@ def nights(
 
 
 def _read(night: StoredNight) -> TrendNight:
-    """One damaged night must not hide the others."""
+    """One damaged night must not hide the others, nor damaged tags their night."""
     try:
-        return TrendNight.of(night.night, night.summary(), night.tags())
-    except (InputError, OSError) as error:
-        print(f"eupnea: {printable(str(error))}", file=sys.stderr)
-        return TrendNight(night.night, [], "damaged")
+        tags = night.tags()
+    except _UNREADABLE as error:
+        _warn(night, error)
+        tags = []
+    try:
+        return TrendNight.of(night.night, night.summary(), tags)
+    except _UNREADABLE as error:
+        _warn(night, error)
+        return TrendNight(night.night, tags, "damaged")
+
+
+def _warn(night: StoredNight, error: Exception) -> None:
+    print(printable(f"eupnea: night {night.night}: {error}"), file=sys.stderr)
 
 
 def _retag(night: StoredNight, tags: Sequence[str], *, adding: bool) -> None:
@@ -103,53 +125,64 @@ def _tags_to_compare(found: Sequence[TrendNight], asked: Sequence[str]) -> list[
 def _table(found: Sequence[TrendNight]) -> Iterator[str]:
     measures = [measure for measure in MEASURES if spread(found, measure)] or [MEASURES[0]]
     drawn = measures[0]
-    top = max(30, *(drawn.of(night) or 0 for night in found))
-    rows = [
-        ["Night", "Result", "Usable", *(m.short for m in measures), f"{drawn.short}, 0 to {top:.0f}", "Tags"]
-    ]
+    top = max(AHI_BANDS["severe"], *(drawn.of(night) or 0 for night in found))
+    first = ["Night", "Result", "Usable"]
+    rows = [[*first, *(measure.short for measure in measures), f"{drawn.short}, 0 to {top:.0f}", "Tags"]]
     for night in found:
         value = drawn.of(night)
         rows.append(
             [
                 printable(night.name),
-                night.result,
+                night.marked_result,
                 "" if night.usable_s is None else span(night.usable_s),
-                *("-" if measure.of(night) is None else figure(measure.of(night)) for measure in measures),
-                "" if value is None else "|" + "#" * round(_BAR_WIDTH * value / top),
+                *(_cell(night, measure) for measure in measures),
+                "" if value is None else "|" + "#" * round(_BAR_WIDTH * max(value / top, 0)),
                 printable(", ".join(night.tags)),
             ]
         )
-    yield from _aligned(rows, right=range(3, 3 + len(measures)))
+    yield from _aligned(rows, right=range(len(first), len(first) + len(measures)))
+
+
+def _cell(night: TrendNight, measure: Measure) -> str:
+    value = measure.of(night)
+    return "-" if value is None else measure.number(value)
 
 
 def _medians(found: Sequence[TrendNight]) -> Iterator[str]:
-    rows = [[m.title, _typical(each, m.unit)] for m in MEASURES if (each := spread(found, m))]
-    if rows:
+    spreads = {measure: spread(found, measure) for measure in MEASURES}
+    if rows := [[measure.title, _typical(each, measure)] for measure, each in spreads.items() if each]:
         yield from ["", *_aligned([["Median", ""], *rows])]
     if left_out := sum(MEASURES[0].of(night) is None for night in found):
         yield f"{left_out} of {len(found)} nights have no AHI that counts, and are left out of its median."
 
 
 def _comparisons(found: Sequence[TrendNight], tags: Sequence[str]) -> Iterator[str]:
+    if lines := compare_cpap(found):
+        yield from _side_by_side("On CPAP", lines)
     for tag in tags:
         if lines := compare(found, tag):
-            header = ["Median", f"With {printable(tag)}", "Without"]
-            rows = [
-                [
-                    each.measure.title,
-                    *(_typical(side, each.measure.unit) for side in (each.tagged, each.others)),
-                ]
-                for each in lines
-            ]
-            yield from ["", *_aligned([header, *rows]), tag_caution(lines) or COMPARISON_CAVEAT]
+            yield from _side_by_side(f"With {printable(tag)}", lines)
+            yield tag_caution(lines) or COMPARISON_CAVEAT
 
 
-def _typical(found: Spread | None, unit: str) -> str:
-    return f"{figure(found.median, unit)} ({found.detail})" if found else "no nights"
+def _side_by_side(heading: str, lines: Sequence[Comparison]) -> Iterator[str]:
+    rows = [
+        [line.measure.title, _typical(line.tagged, line.measure), _typical(line.others, line.measure)]
+        for line in lines
+    ]
+    yield from ["", *_aligned([["Median", heading, "Without"], *rows])]
+
+
+def _typical(found: Spread | None, measure: Measure) -> str:
+    return f"{measure.with_unit(found.median)} ({found.detail})" if found else "no nights"
 
 
 def _aligned(rows: Sequence[Sequence[str]], right: range = range(0)) -> Iterator[str]:
+    """The rows with their columns lined up; those numbered in `right` at their right edge."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        cells = (cell.rjust(widths[i]) if i in right else cell.ljust(widths[i]) for i, cell in enumerate(row))
+        cells = (
+            cell.rjust(width) if column in right else cell.ljust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
         yield "  ".join(cells).rstrip()

@@ -4,19 +4,34 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import msgspec
 
 from eupnea.engine.discovery import load_entry
 from eupnea.export.files import csv_files, summary_json, write_files
-from eupnea.messages import Snoring, Summary
+from eupnea.messages import Screening, Summary
 from eupnea.messages.analysed import AnalysedNight
-from eupnea.text.wording import clock, figure, hour_grade, level_unit, printable, snore_count, span, started
+from eupnea.messages.figures import AHI, SECTIONS, Place
+from eupnea.text.wording import (
+    clock,
+    hour_counts,
+    hour_grade,
+    level_unit,
+    printable,
+    section_figures,
+    shown,
+    shown_ahi,
+    span,
+    started,
+)
 
 _SNORES_LISTED = 10
 _LABEL_WIDTH = 10
+_NARROWEST, _WIDEST = 60, 110
+#: Headings of the table of figures, as the terminal's margin has them.
+_LABELS = {"Result": "", "Oximetry": "Oxygen", "Heart rate": "Heart"}
 
 
 def deliver(record: AnalysedNight, out: Path | None, as_json: bool) -> None:
@@ -58,67 +73,76 @@ def print_json(value: object) -> None:
 
 def print_summary(summary: Summary) -> None:
     """The night in a screenful."""
-    start = started(summary)
-    when = f"Night of {start:%Y-%m-%d}, from {start:%H:%M}" if start else "Recording with no clock"
-    lines = [f"{'SIMULATED. ' if summary.simulated else ''}{when}, {span(summary.duration_s)}", ""]
-    width = max(60, min(shutil.get_terminal_size().columns, 110))
-    for label, text in _rows(summary):
-        lines += textwrap.wrap(
-            printable(text),
-            width,
-            initial_indent=f"{label:<{_LABEL_WIDTH}}",
-            subsequent_indent=" " * _LABEL_WIDTH,
-        )
+    width = max(_NARROWEST, min(shutil.get_terminal_size().columns, _WIDEST)) - _LABEL_WIDTH
+    lines = [_title(summary), ""]
+    for label, texts in _blocks(summary, width):
+        for position, text in enumerate(texts):
+            lines.append(f"{'' if position else label:<{_LABEL_WIDTH}}{text}".rstrip())
     print("\n".join(lines))
 
 
-def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
+def _title(summary: Summary) -> str:
+    start = started(summary)
+    when = f"Night of {start:%Y-%m-%d}, from {start:%H:%M}" if start else "Recording with no clock"
+    marks = "SIMULATED. " * summary.simulated + "PROVISIONAL. " * summary.provisional
+    return f"{marks}{when}, {span(summary.duration_s)}{', on CPAP' * summary.on_cpap}"
+
+
+def _blocks(summary: Summary, width: int) -> Iterator[tuple[str, list[str]]]:
+    """Each label with its lines."""
+
+    def wrapped(texts: Iterable[str]) -> list[str]:
+        return [line for text in texts for line in textwrap.wrap(printable(text), width)]
+
     screening = summary.screening
-    yield "Result", f"{screening.category}. {screening.headline}"
+    yield "Result", wrapped([f"{screening.category}. {screening.headline}"])
+    yield "AHI", wrapped(_estimate(screening))
+    for heading in SECTIONS:
+        entries = section_figures(summary, heading, Place.TERMINAL)
+        items = [f"{entry.title} {shown(entry, summary)}" for entry in entries if entry is not AHI]
+        yield _LABELS.get(heading, heading), _packed(items, width)
+    yield "Snores", wrapped(_snores(summary))
+    yield "Hours", wrapped(_hours(summary))
+    for warning in summary.warnings:
+        yield "Warning", wrapped([warning])
+    yield "Advice", wrapped(screening.advice)
+
+
+def _packed(items: Iterable[str], width: int) -> list[str]:
+    """As many items to a line as fit, with none broken."""
+    lines: list[str] = []
+    for item in items:
+        if lines and len(f"{lines[-1]}; {item}") <= width:
+            lines[-1] += f"; {item}"
+        else:
+            lines.append(item)
+    return lines
+
+
+def _estimate(screening: Screening) -> Iterator[str]:
     if screening.ahi_estimate is not None:
         likely = " (likely {:.0f} to {:.0f})".format(*screening.ahi_range) if screening.ahi_range else ""
         basis = " and ".join(screening.basis)
-        yield "AHI", f"about {screening.ahi_estimate:.1f} an hour{likely}, estimated from {basis}"
-    if (oxygen := summary.oximetry) and oxygen.valid_s:
-        under_90 = "n/a" if oxygen.t90_s is None else span(oxygen.t90_s)
-        levels = f"mean {figure(oxygen.mean_pct, '%', 2)}, lowest {figure(oxygen.min_pct, '%', 0)}"
-        yield "Oxygen", f"{levels}, {under_90} under 90 %; {span(oxygen.valid_s)} valid"
-        median = f"{figure(oxygen.odi3_median)} and {figure(oxygen.odi4_median)} from a median baseline"
-        yield "", f"ODI3 {figure(oxygen.odi3)} and ODI4 {figure(oxygen.odi4)} an hour ({median})"
-    elif oxygen:
-        yield "Oxygen", "no valid signal"
-    if (heart := summary.heart) and heart.valid_s:
-        yield (
-            "Heart",
-            f"mean {figure(heart.mean_bpm, 'bpm', 0)}, {heart.beats} beats; {span(heart.valid_s)} valid",
-        )
-    elif heart:
-        yield "Heart", "no valid signal"
-    if summary.snoring:
-        yield from _snoring_rows(summary, summary.snoring)
-    for position, hour in enumerate(summary.hours):
-        reading = "" if hour.lowest_spo2_pct is None else f"SpO2 down to {int(hour.lowest_spo2_pct)} %"
-        yield "" if position else "Hours", f"{clock(summary, hour.t_s)}  {hour_grade(hour):<18} {reading}"
-    for warning in summary.warnings:
-        yield "Warning", warning
-    for position, advice in enumerate(screening.advice):
-        yield "" if position else "Advice", advice
+        yield f"about {shown_ahi(screening.ahi_estimate)} an hour{likely}, estimated from {basis}"
 
 
-def _snoring_rows(summary: Summary, snoring: Snoring) -> Iterator[tuple[str, str]]:
-    if not snoring.valid_s:
-        yield "Snoring", "no valid signal"
-        return
-    unit = level_unit(summary)
-    level = f", mean {snoring.mean_level_db:.1f} {unit}" if snoring.mean_level_db is not None else ""
-    yield "Snoring", f"{snore_count(snoring)} snores{level}; {span(snoring.valid_s)} heard"
-    yield "", f"{figure(snoring.episodes_per_h)} episodes and {figure(snoring.pauses_per_h)} pauses an hour"
-    listed = snoring.events if len(snoring.events) <= 2 * _SNORES_LISTED else snoring.events[:_SNORES_LISTED]
-    for position, snore in enumerate(listed):
+def _hours(summary: Summary) -> Iterator[str]:
+    grade_width = max((len(hour_grade(hour)) for hour in summary.hours), default=0)
+    for hour in summary.hours:
+        readings = hour_counts(hour)
+        if hour.lowest_spo2_pct is not None:
+            readings.append(f"SpO2 down to {int(hour.lowest_spo2_pct)} %")
+        yield f"{clock(summary, hour.t_s)}  {hour_grade(hour):<{grade_width}}  {', '.join(readings)}"
+
+
+def _snores(summary: Summary) -> Iterator[str]:
+    snores = summary.snoring.events if summary.snoring else []
+    listed = snores if len(snores) <= 2 * _SNORES_LISTED else snores[:_SNORES_LISTED]
+    for snore in listed:
         at = clock(summary, snore.t_s, seconds=True)
-        yield "" if position else "Snores", f"{at}  {snore.duration_s:.1f} s  {snore.level_db:.0f} {unit}"
-    if more := len(snoring.events) - len(listed):
-        yield "", f"and {more} more: the report draws them all, and --out lists them in snores.csv"
+        yield f"{at}  {snore.duration_s:.1f} s  {snore.level_db:.0f} {level_unit(summary)}"
+    if more := len(snores) - len(listed):
+        yield f"and {more} more: the report draws them all, and --out lists them in snores.csv"
 
 
 def _report_name(summary: Summary) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from eupnea.text.wording import figure, span
+from eupnea.text.wording import figure, shown_ahi, span
 
 _FOLDER = Path(__file__).parent
 
@@ -36,5 +36,5 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(figure=figure, span=span)
+    environment.filters.update(figure=figure, shown_ahi=shown_ahi, span=span)
     return environment

@@ -1,17 +1,17 @@
 """Figures over many nights, and nights with a tag against those without."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from statistics import median
 
 from eupnea.messages import Summary
-from eupnea.text.wording import started
+from eupnea.messages.figures import AHI, Figure, Place, figures_in
+from eupnea.text.wording import amount, shown_ahi, started
 
 COMPARISON_CAVEAT = "A difference does not show that the tag was its cause."
 
-#: A sensor's figures count from this much signal, as the screening does.
-_ENOUGH_S = 3600
+_AHI_KEY = "ahi"
 _FEW_NIGHTS = 5
 
 
@@ -27,31 +27,39 @@ class TrendNight:
     usable_s: float | None = None
     ahi_range: tuple[float, float] | None = None
     figures: dict[str, float | None] = field(default_factory=dict)
+    #: Some service had not finished, so the night has no figure that counts.
+    provisional: bool = False
+    on_cpap: bool = False
 
     @classmethod
     def of(cls, name: str, summary: Summary | None, tags: list[str]) -> "TrendNight":
         if summary is None:
             return cls(name, tags, "unfinished")
-        screening, oximetry, snoring = summary.screening, summary.oximetry, summary.snoring
         if summary.simulated:
             return cls(name, tags, "simulated", started(summary))
-        figures = {}
-        if screening.category != "insufficient":
-            figures["ahi"] = screening.ahi_estimate
-        if oximetry and oximetry.valid_s >= _ENOUGH_S:
-            figures["odi3"] = oximetry.odi3
-            figures["t90_pct"] = (
-                None if oximetry.t90_s is None else round(100 * oximetry.t90_s / oximetry.valid_s, 2)
-            )
-        if snoring and snoring.valid_s >= _ENOUGH_S:
-            figures["episodes_per_h"] = snoring.episodes_per_h
+        counted = {_key(figure): figure.counted(summary) for figure in figures_in(Place.TREND)}
+        known: dict[str, float | None] = {key: value for key, value in counted.items() if value is not None}
+        screening = summary.screening
         return cls(
-            name, tags, screening.category, started(summary), screening.usable_s, screening.ahi_range, figures
+            name,
+            tags,
+            screening.category,
+            started(summary),
+            screening.usable_s,
+            screening.ahi_range,
+            figures={} if summary.provisional else known,
+            provisional=summary.provisional,
+            on_cpap=summary.on_cpap,
         )
 
     @property
     def simulated(self) -> bool:
         return self.result == "simulated"
+
+    @property
+    def marked_result(self) -> str:
+        """The result with what qualifies it, such as "mild on CPAP (provisional)"."""
+        return self.result + " on CPAP" * self.on_cpap + " (provisional)" * self.provisional
 
     @property
     def date(self) -> str:
@@ -67,20 +75,36 @@ class TrendNight:
 
 @dataclass(frozen=True)
 class Measure:
+    """A figure as a trend has it."""
+
     key: str
     title: str
     short: str
     unit: str
+    digits: int = 1
+    meaning: str = ""
 
     def of(self, night: TrendNight) -> float | None:
         return night.figures.get(self.key)
 
+    @property
+    def is_ahi(self) -> bool:
+        return self.key == _AHI_KEY
 
-MEASURES = (
-    Measure("ahi", "Estimated AHI", "AHI", "/h"),
-    Measure("odi3", "Desaturations (ODI3)", "ODI3", "/h"),
-    Measure("t90_pct", "Time under 90 % SpO2", "T90 %", "%"),
-    Measure("episodes_per_h", "Snoring episodes", "Snoring", "/h"),
+    def number(self, value: float) -> str:
+        return shown_ahi(value) if self.is_ahi else amount(value, self.unit, self.digits)
+
+    def with_unit(self, value: float) -> str:
+        return self.number(value) if self.unit == "s" else f"{self.number(value)} {self.unit}".rstrip()
+
+
+def _key(figure: Figure) -> str:
+    return _AHI_KEY if figure is AHI else figure.key
+
+
+MEASURES = tuple(
+    Measure(_key(each), each.title, each.short or each.title, each.unit, each.digits, each.meaning)
+    for each in figures_in(Place.TREND)
 )
 
 
@@ -90,14 +114,14 @@ class Spread:
     median: float
     lowest: float
     highest: float
+    #: How its numbers are written.
+    number: Callable[[float], str] = field(default="{:.1f}".format, compare=False, repr=False)
 
     @property
     def detail(self) -> str:
-        return (
-            "1 night"
-            if self.nights == 1
-            else f"{self.nights} nights, {self.lowest:.1f} to {self.highest:.1f}"
-        )
+        if self.nights == 1:
+            return "1 night"
+        return f"{self.nights} nights, {self.number(self.lowest)} to {self.number(self.highest)}"
 
 
 @dataclass(frozen=True)
@@ -111,13 +135,28 @@ class Comparison:
 
 def spread(nights: Sequence[TrendNight], measure: Measure) -> Spread | None:
     values = [value for night in nights if (value := measure.of(night)) is not None]
-    return Spread(len(values), median(values), min(values), max(values)) if values else None
+    return Spread(len(values), median(values), min(values), max(values), measure.number) if values else None
 
 
 def compare(nights: Sequence[TrendNight], tag: str) -> list[Comparison]:
     """Each measure that any night has, with the tag and without it."""
-    tagged, others = ([night for night in nights if night.has(tag) == side] for side in (True, False))
-    return [Comparison(m, spread(tagged, m), spread(others, m)) for m in MEASURES if spread(nights, m)]
+    return _compare(nights, lambda night: night.has(tag))
+
+
+def compare_cpap(nights: Sequence[TrendNight]) -> list[Comparison]:
+    """Nights on CPAP against the others, if there are both: one median of all describes neither."""
+    is_mixed = len({night.on_cpap for night in nights if night.figures}) > 1
+    return _compare(nights, lambda night: night.on_cpap) if is_mixed else []
+
+
+def _compare(nights: Sequence[TrendNight], is_chosen: Callable[[TrendNight], bool]) -> list[Comparison]:
+    chosen = [night for night in nights if is_chosen(night)]
+    others = [night for night in nights if not is_chosen(night)]
+    return [
+        Comparison(measure, spread(chosen, measure), spread(others, measure))
+        for measure in MEASURES
+        if spread(nights, measure)
+    ]
 
 
 def tag_caution(comparisons: Sequence[Comparison]) -> str:

@@ -3,12 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 
+from eupnea.messages.bands import AHI_BANDS
 from eupnea.report.page import render_page
-from eupnea.report.trend import COMPARISON_CAVEAT, MEASURES, Measure, TrendNight, compare, spread, tag_caution
+from eupnea.report.trend import (
+    COMPARISON_CAVEAT,
+    MEASURES,
+    Measure,
+    TrendNight,
+    compare,
+    compare_cpap,
+    spread,
+    tag_caution,
+)
 
 _DATES_SHOWN = 5
-_AHI_BANDS = {5: "mild", 15: "moderate", 30: "severe"}
+_MOST_LEVELS = 4
+#: A chart reaches at least this high, so that a small figure looks small.
+_LEAST_TOP, _LEAST_AHI_TOP = 2, AHI_BANDS["moderate"] + 1
 
 
 @dataclass(frozen=True)
@@ -46,19 +59,22 @@ def render_trend(nights: Sequence[TrendNight], tags: Sequence[str] = ()) -> str:
         date_step=max(1, math.ceil(len(real) / _DATES_SHOWN)),
         marked=tags[0] if len(tags) == 1 else None,
         comparisons={tag: compare(real, tag) for tag in tags},
+        cpap=compare_cpap(real),
+        categories=AHI_BANDS,
         caution=tag_caution,
         caveat=COMPARISON_CAVEAT,
     )
 
 
 def _chart(nights: Sequence[TrendNight], measure: Measure) -> Chart:
-    is_ahi = measure is MEASURES[0]
     values = [measure.of(night) for night in nights]
-    ranges = [night.ahi_range if is_ahi else None for night in nights]
-    highest = max(
-        value or 0 for value in [*values, *(pair[1] for pair in ranges if pair), 16 if is_ahi else 2]
-    )
-    step = next((step for step in (1, 2, 5, 10, 20, 50) if highest <= 4 * step), 100)
+    ranges = [
+        night.ahi_range if measure.is_ahi and value is not None else None
+        for night, value in zip(nights, values, strict=True)
+    ]
+    drawn = [*filter(None, values), *(pair[1] for pair in ranges if pair)]
+    highest = max([*drawn, _LEAST_AHI_TOP if measure.is_ahi else _LEAST_TOP])
+    step = _level_step(highest)
     top = step * math.ceil(highest / step)
 
     def depth(value: float) -> float:
@@ -69,15 +85,21 @@ def _chart(nights: Sequence[TrendNight], measure: Measure) -> Chart:
             night,
             x=round(100 * (index + 0.5) / len(nights), 2),
             y=None if value is None else depth(value),
-            whisker=(depth(pair[0]), depth(pair[1])) if pair and value is not None else None,
+            whisker=(depth(pair[0]), depth(pair[1])) if pair else None,
         )
         for index, (night, value, pair) in enumerate(zip(nights, values, ranges, strict=True))
     ]
-    bands = {level: name for level, name in _AHI_BANDS.items() if is_ahi and level < top}
-    levels = [0, *bands, top] if is_ahi else range(0, top + 1, step)
+    bands = {name: level for name, level in AHI_BANDS.items() if measure.is_ahi and 0 < level < top}
+    levels = [0, *bands.values(), top] if measure.is_ahi else range(0, top + 1, step)
     return Chart(
         measure,
         dots,
         levels={str(level): depth(level) for level in levels},
-        bands={name: depth(level) for level, name in bands.items()},
+        bands={name: depth(level) for name, level in bands.items()},
     )
+
+
+def _level_step(highest: float) -> int:
+    """The least of 1, 2, 5, 10, 20 and so on that reaches `highest` in a few steps."""
+    steps = (digit * 10**power for power in count() for digit in (1, 2, 5))
+    return int(next(step for step in steps if highest <= _MOST_LEVELS * step))

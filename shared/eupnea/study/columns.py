@@ -1,44 +1,31 @@
 """A summary as one row of the cohort table."""
 
 from eupnea.messages import Summary
+from eupnea.messages.figures import Place, figures_in
 
-#: Each column of figures, and where the summary holds it.
-_FIGURES = {
-    "start": "start",
-    "duration_s": "duration_s",
-    "category": "screening.category",
-    "ahi_estimate": "screening.ahi_estimate",
-    "usable_s": "screening.usable_s",
-    "oximetry_valid_s": "oximetry.valid_s",
-    "odi3": "oximetry.odi3",
-    "odi4": "oximetry.odi4",
-    "mean_pct": "oximetry.mean_pct",
-    "min_pct": "oximetry.min_pct",
-    "t90_s": "oximetry.t90_s",
-    "heart_valid_s": "heart.valid_s",
-    "mean_bpm": "heart.mean_bpm",
-    "snoring_valid_s": "snoring.valid_s",
-    "snores_per_h": "snoring.snores_per_h",
-    "episodes_per_h": "snoring.episodes_per_h",
-}
-SUMMARY_COLUMNS = (*_FIGURES, "ahi_low", "ahi_high", "basis", "files", "warnings")
+_FIGURES = figures_in(Place.COHORT)
+#: These keep their places, for programs that count columns. Every other figure follows them.
+_FIRST_COLUMNS = (
+    *("start", "duration_s", "category", "ahi_estimate", "usable_s"),
+    *("oximetry_valid_s", "odi3", "odi4", "mean_pct", "min_pct", "t90_s"),
+    *("heart_valid_s", "mean_bpm"),
+    *("snoring_valid_s", "snores_per_h", "episodes_per_h"),
+    *("ahi_low", "ahi_high", "basis", "files", "warnings"),
+)
+SUMMARY_COLUMNS = tuple(dict.fromkeys([*_FIRST_COLUMNS, "on_cpap", *(figure.key for figure in _FIGURES)]))
 
 
 def summary_columns(summary: Summary) -> dict[str, object]:
+    """Figures are given on however little signal, since the times behind them are columns too."""
     low, high = summary.screening.ahi_range or (None, None)
     return {
-        **{name: _figure(summary, path) for name, path in _FIGURES.items()},
+        **{figure.key: figure.value(summary) for figure in _FIGURES},
+        "start": summary.start,
+        "category": summary.screening.category,
         "ahi_low": low,
         "ahi_high": high,
         "basis": "+".join(summary.screening.basis),
         "files": " | ".join(summary.sources),
         "warnings": " | ".join(summary.warnings),
+        "on_cpap": summary.on_cpap,
     }
-
-
-def _figure(summary: Summary, path: str) -> object:
-    """None if the sensor is absent."""
-    value: object = summary
-    for name in path.split("."):
-        value = None if value is None else getattr(value, name)
-    return value

@@ -1,23 +1,75 @@
 """Times and results in words, the same in the terminal and in the report."""
 
+import math
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from eupnea.messages import MAX_NIGHT_S, Hour, Snoring, Summary
+from eupnea.messages import MAX_NIGHT_S, Hour, Summary
+from eupnea.messages.bands import category_of
+from eupnea.messages.figures import AHI, SECTIONS, Figure, Place
+from eupnea.messages.figures import snore_count as snore_count
+
+#: Follows a reading that rests on less signal than it needs.
+LITTLE_SIGNAL = " (little signal)"
+#: From here a length of time rounds to an hour, and its seconds are dropped.
+_ABOUT_AN_HOUR_S = 3570
 
 
 def span(seconds: float) -> str:
     """A length of time, such as "7 h 05 min", "6 min 36 s" or "20 s"."""
     whole = round(seconds)
-    if whole >= 3570:
+    if whole >= _ABOUT_AN_HOUR_S:
         hours, minutes = divmod(round(whole / 60), 60)
         return f"{hours} h {minutes:02d} min"
     minutes, rest = divmod(whole, 60)
-    return f"{minutes} min" + (f" {rest} s" if rest else "") if minutes else f"{rest} s"
+    if not minutes:
+        return f"{rest} s"
+    return f"{minutes} min {rest} s" if rest else f"{minutes} min"
 
 
 def figure(value: float | None, unit: str = "", digits: int = 1) -> str:
     """A number with its unit, or "n/a"."""
     return "n/a" if value is None else f"{value:.{digits}f} {unit}".rstrip()
+
+
+def shown_ahi(ahi: float) -> str:
+    """The estimate as a whole number inside its own band: 4.6 is normal, so it shows as 4."""
+    nearest = math.floor(ahi + 0.5)
+    return str(nearest if category_of(nearest) == category_of(ahi) else nearest - 1)
+
+
+def amount(value: float, unit: str, digits: int) -> str:
+    """A value of the table of figures. Only a length of time comes with its units."""
+    return span(value) if unit == "s" else f"{value:,.{digits}f}"
+
+
+def shown(entry: Figure, summary: Summary) -> str:
+    """One of a night's figures with its unit, marked if it rests on too little signal; or "n/a"."""
+    value = entry.value(summary)
+    if value is None:
+        return "n/a"
+    text = shown_ahi(value) if entry is AHI else amount(value, entry.unit, entry.digits)
+    if entry.unit == "dB":
+        text += f" {level_unit(summary)}"
+    elif entry.unit != "s":
+        text += f" {entry.unit}".rstrip()
+    elif entry.needs_s and (valid_s := _valid_s(entry, summary)):
+        # A time that was found within the signal comes with its share of it.
+        text += f" ({100 * value / valid_s:.1f} %)"
+    return text if entry.has_enough_signal(summary) else text + LITTLE_SIGNAL
+
+
+def section_figures(summary: Summary, heading: str, place: Place) -> Iterator[Figure]:
+    """The figures to list under a heading: those that are known. Of a dead sensor, only its valid time."""
+    for entry in SECTIONS[heading]:
+        is_dead = _valid_s(entry, summary) == 0 and entry.field != "valid_s"
+        if place in entry.places and entry.value(summary) is not None and not is_dead:
+            yield entry
+
+
+def _valid_s(entry: Figure, summary: Summary) -> float | None:
+    """None for a figure that is no sensor's."""
+    return getattr(getattr(summary, entry.part, None), "valid_s", None)
 
 
 def started(summary: Summary) -> datetime | None:
@@ -32,9 +84,10 @@ def clock(summary: Summary, t_s: float, *, seconds: bool = False) -> str:
     """A moment of the night on the clock, or as "+1:30" from the start where there was no clock."""
     t_s = min(max(t_s, 0), MAX_NIGHT_S)
     if start := started(summary):
-        return f"{start + timedelta(seconds=t_s):{'%H:%M:%S' if seconds else '%H:%M'}}"
-    whole = int(t_s)
-    return f"+{whole // 3600}:{whole // 60 % 60:02d}" + (f":{whole % 60:02d}" if seconds else "")
+        return (start + timedelta(seconds=t_s)).strftime("%H:%M:%S" if seconds else "%H:%M")
+    minutes, second = divmod(int(t_s), 60)
+    hour, minute = divmod(minutes, 60)
+    return f"+{hour}:{minute:02d}:{second:02d}" if seconds else f"+{hour}:{minute:02d}"
 
 
 def hour_grade(hour: Hour) -> str:
@@ -43,9 +96,14 @@ def hour_grade(hour: Hour) -> str:
     return f"at least {hour.category}" if bounded else hour.category
 
 
-def snore_count(snoring: Snoring) -> int:
-    """A provisional summary has the rate but not the list."""
-    return len(snoring.events) or round((snoring.snores_per_h or 0) * snoring.valid_s / 3600)
+def hour_counts(hour: Hour) -> list[str]:
+    """An hour's apnea minutes and desaturations, as far as they are known."""
+    counts = []
+    if hour.judged_minutes and hour.apnea_minutes is not None:
+        counts.append(f"{hour.apnea_minutes} of {hour.judged_minutes} min with apnea")
+    if hour.desaturations is not None:
+        counts.append(f"{hour.desaturations} desaturation{'' if hour.desaturations == 1 else 's'}")
+    return counts
 
 
 def level_unit(summary: Summary) -> str:
