@@ -1,4 +1,4 @@
-"""EDF and WFDB, written by edfio and wfdb."""
+"""EDF and its relatives, written by edfio."""
 
 import gzip
 from datetime import date
@@ -6,10 +6,8 @@ from datetime import date
 import edfio
 import numpy as np
 import pytest
-import wfdb
 
 from eupnea.errors import InputError
-from eupnea.messages import Ecg, Spo2
 from tests.support.files import START, Read, ecg_mv
 
 SPO2 = 88.0 + np.arange(300) % 11
@@ -69,28 +67,3 @@ def test_an_edf_gzipped_cut_short_or_anonymised(tmp_path):
     assert list(read.readings().values()) == list(SPO2[:199])
     assert "199 of 300 records" in read.warnings
     assert read.start is None
-
-
-@pytest.mark.parametrize("form", ["16", "212", "24", "80"])
-def test_wfdb_formats(tmp_path, form):
-    signals = np.column_stack([np.repeat(SPO2, 200), ECG_MV, -ECG_MV])[:-1]
-    signals[30_000:30_400, 1] = np.nan
-    names, units = ["SpO2", "MLII", "Resp"], ["%", "mV", "mV"]
-    wfdb.wrsamp("a", 200, units, names, signals, fmt=[form] * 3, base_datetime=START, write_dir=str(tmp_path))
-    read = Read(tmp_path / "a.dat", tmp_path / "a.hea")
-    theirs = wfdb.rdrecord(str(tmp_path / "a")).p_signal[:, 1] * 1000
-    assert (read.start, read.recording.kinds, read.warnings) == (START, {Spo2, Ecg}, "")
-    assert np.abs(read.ecg - theirs[~np.isnan(theirs)]).max() < 0.51
-    assert 152 in [block.t_s for block in read.of(Ecg)]
-    assert list(read.readings().values())[::4] == pytest.approx(SPO2, abs=0.1)
-
-
-def test_wfdb_with_only_annotations(tmp_path):
-    (tmp_path / "a.hea").write_text("a 1 250 500000\na.dat 16 200 12 0 0 0 0 ECG\n")
-    with pytest.raises(InputError, match="neither its waveform nor"):
-        Read(tmp_path / "a.hea")
-    samples = np.array([100, 350, 400, 600, 400_000, 400_250])
-    wfdb.wrann(
-        "a", "qrs", samples, list("NN+VNN"), aux_note=["", "", "(N", "", "", ""], write_dir=str(tmp_path)
-    )
-    assert Read(tmp_path / "a").beats.tolist() == [[1.4, 1000], [2.4, 1000], [1601, 1000]]

@@ -1,0 +1,1 @@
+"""The files of a WFDB record: its header, its signal files and its annotations."""
