@@ -4,6 +4,7 @@ import base64
 import json
 import logging
 from collections.abc import Iterable, Sequence
+from http import HTTPStatus
 from itertools import islice
 from typing import Any
 
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 BATCH_POINTS = 5000
 _TIMEOUT_MS = 20_000
+_LONGEST_REASON = 300
 #: How InfluxDB says that the fault lies in the points, so that sending them again cannot help.
 _FINAL_WORDS = ("partial write", "unable to parse", "field type conflict")
 
@@ -55,7 +57,9 @@ class Database:
         try:
             self._post("/write", [], b"\n")
         except RefusedError as error:
-            if error.status != 400:  # version 2 objects to the empty batch, once it has checked the account
+            if (
+                error.status != HTTPStatus.BAD_REQUEST
+            ):  # version 2 objects to the empty batch, once it has checked the account
                 raise
 
     def query(self, statement: str) -> list[dict[str, Any]]:
@@ -66,7 +70,7 @@ class Database:
         except ValueError:
             raise UnavailableError(f"what answers at {self.url} is not InfluxDB") from None
         if "error" in result:
-            raise RefusedError(self.url, 200, result["error"])
+            raise RefusedError(self.url, HTTPStatus.OK, result["error"])
         return list(result.get("series", []))
 
     def count_values(self, bed: str, night: str) -> int:
@@ -87,12 +91,13 @@ class Database:
         try:
             self._post("/write", [("precision", "ms")], "\n".join(lines).encode(errors="replace"))
         except RefusedError as error:
-            bad_points = error.status in (400, 422) and any(word in error.reason for word in _FINAL_WORDS)
-            if not bad_points and error.status != 413:
+            is_invalid = error.status in (HTTPStatus.BAD_REQUEST, HTTPStatus.UNPROCESSABLE_ENTITY)
+            has_bad_points = is_invalid and any(words in error.reason for words in _FINAL_WORDS)
+            if not has_bad_points and error.status != HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
                 raise
             if "partial write" in error.reason or len(lines) == 1:
                 log.warning("points dropped, the rest stored: %s", error)
-            else:  # nothing was stored, so close in on the points at fault
+            else:  # nothing was stored, so bisect for the points at fault
                 self._write_lines(lines[: len(lines) // 2])
                 self._write_lines(lines[len(lines) // 2 :])
 
@@ -116,7 +121,7 @@ class Database:
             if not error.status:
                 raise UnavailableError(f"cannot reach InfluxDB at {self.url}: {error.reason}") from None
             text = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
-            reason = " ".join(str(text or error.reason).split())[:300]
+            reason = " ".join(str(text or error.reason).split())[:_LONGEST_REASON]
             raise RefusedError(self.url, error.status, reason) from None
         except HTTPError as error:
             cause = error.__cause__ or error

@@ -110,9 +110,9 @@ class Sink(Component):
         return ()
 
     def show(self, night: NightStart | None, messages: Sequence[Message]) -> Iterable[Publication]:
-        """Take news that is offered only once: provisional results, snores, and health (with no night).
+        """Take updates that are offered only once: provisional results, snores, and health (with no night).
 
-        Raising `OSError` drops it.
+        Raising `OSError` drops them.
         """
         return ()
 

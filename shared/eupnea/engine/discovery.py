@@ -1,7 +1,7 @@
 """Finding services, commands and reports through entry points, the built-in ones like anyone else's."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import EntryPoint, EntryPoints, distributions
 from pkgutil import resolve_name
@@ -68,15 +68,9 @@ def find_service(settings: Settings, name: str) -> ServiceSpec:
     target = table.pop("class", None) or entries(SERVICES)[name].value
     cls = _load_class(target, settings, key)
     options = settings.convert(table, cls.options_type, key)
-    try:
-        # An analysis with no input costs nothing. Hardware and servers must be asked for.
-        enabled = (
-            issubclass(cls, Analysis) if enabled is None else msgspec.convert(enabled, bool, strict=False)
-        )
-    except msgspec.ValidationError:
-        raise InputError(f"{settings.file or 'settings'}: {key}.enabled: expected true or false") from None
+    primary = ServiceSpec(name, cls, options, _is_enabled(enabled, cls, settings, key))
     if shadow_table is None:
-        return ServiceSpec(name, cls, options, enabled)
+        return primary
 
     key += ".shadow"
     if not isinstance(shadow_table, dict) or not issubclass(cls, Analysis):
@@ -86,7 +80,7 @@ def find_service(settings: Settings, name: str) -> ServiceSpec:
     inherited = table if shadow_cls is cls else {}
     shadow_options = settings.convert(inherited | shadow_table, shadow_cls.options_type, key)
     shadow = ServiceSpec(name + SHADOW_SUFFIX, shadow_cls, shadow_options, is_shadow=True)
-    return ServiceSpec(name, cls, options, enabled, shadow=shadow)
+    return replace(primary, shadow=shadow)
 
 
 def enabled_services(settings: Settings) -> list[ServiceSpec]:
@@ -106,6 +100,16 @@ def services_here(settings: Settings) -> list[ServiceSpec]:
 
 def with_shadows(specs: list[ServiceSpec]) -> list[ServiceSpec]:
     return [*specs, *(spec.shadow for spec in specs if spec.shadow)]
+
+
+def _is_enabled(setting: object, cls: type[Component], settings: Settings, key: str) -> bool:
+    if setting is None:
+        # An analysis with no input costs nothing. Hardware and servers must be asked for.
+        return issubclass(cls, Analysis)
+    try:
+        return msgspec.convert(setting, bool, strict=False)
+    except msgspec.ValidationError:
+        raise InputError(f"{settings.file or 'settings'}: {key}.enabled: expected true or false") from None
 
 
 def _load_class(target: object, settings: Settings, key: str) -> type[Component]:

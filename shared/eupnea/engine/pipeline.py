@@ -24,24 +24,25 @@ class Stage:
         self.service: Analysis = spec.build()
         self.outbox = Outbox(start, spec.name, shadow=spec.is_shadow)
         self.kinds = kind_names(kind for kind in spec.cls.inputs if kind is not NightStart)
-        self._own_names = (spec.name, spec.name.removesuffix(SHADOW_SUFFIX))
-        self.suppliers = suppliers(start.plan, self._own_names[1], spec.cls)
+        primary = spec.name.removesuffix(SHADOW_SUFFIX)
+        self._own_names = (spec.name, primary)
+        self.suppliers = suppliers(start.plan, primary, spec.cls)
         self.finished = self._has_failed = False
         self.input_minute = self.previewed_minute = -1
         self._start, self._on_error = start, on_error
         self._reported_s: Mapping[str, float] = {}
 
     def resume(self, counts: Mapping[str, int], reported_s: Mapping[str, float]) -> None:
-        """Number on from an earlier run, and keep quiet about the time that it has reported, by kind."""
+        """Number on from an earlier run, and send nothing for the time that it has reported, by kind."""
         self.outbox = Outbox(self._start, self.spec.name, shadow=self.spec.is_shadow, counts=counts)
         self._reported_s = {kind: t_s for kind, t_s in reported_s.items() if kind != Notice.kind}
 
     def wants(self, message: Message) -> bool:
         if self.finished or message.shadow or type(message) not in self.service.inputs:
             return False
-        if message.producer in self._own_names or (
-            message.provisional and not self.service.accepts_provisional
-        ):
+        if message.producer in self._own_names:
+            return False
+        if message.provisional and not self.service.accepts_provisional:
             return False
         # Another producer's `Done` might or might not come in time, so it must not count.
         return not isinstance(message, Done) or message.producer in self.suppliers
@@ -129,9 +130,9 @@ class Pipeline:
         while True:
             if queue:
                 message = queue.popleft()
-                takers = (
-                    [] if isinstance(message, NightStart) else [s for s in self.stages if s.wants(message)]
-                )
+                if isinstance(message, NightStart):
+                    continue  # `begin` has given each analysis the start.
+                takers = [stage for stage in self.stages if stage.wants(message)]
                 results = [result for stage in takers for result in stage.handle(message)]
             elif stage := next(filter(self._can_finish, self.stages), None):
                 results = stage.finish(max(self.inbox.done[name].t_s for name in stage.suppliers))

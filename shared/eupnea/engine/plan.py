@@ -28,7 +28,7 @@ def make_plan(
 
 
 def suppliers(plan: Mapping[str, list[str]], name: str, cls: type[Component]) -> list[str]:
-    """The producers that a service has to hear out before it can finish."""
+    """The producers that must have finished before a service can."""
     inputs = set(kind_names(cls.inputs))
     return [producer for producer, kinds in plan.items() if producer != name and inputs.intersection(kinds)]
 

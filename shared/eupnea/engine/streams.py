@@ -91,9 +91,9 @@ class Inbox:
         """Give up on all that a stream is known to lack, and release what was held behind it."""
         held = self._held.pop(stream, {})
         done = self.done.get(stream[0])
-        self._next[stream] = max(
-            self._next[stream], max(held, default=-1) + 1, done.counts.get(stream[1], 0) if done else 0
-        )
+        sent = done.counts.get(stream[1], 0) if done else 0
+        past_held = max(held, default=-1) + 1
+        self._next[stream] = max(self._next[stream], past_held, sent)
         return [held[seq] for seq in sorted(held)]
 
     def _release(self, stream: Stream) -> list[Message]:

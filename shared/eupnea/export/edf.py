@@ -23,6 +23,8 @@ from eupnea.text.wording import hour_grade, level_unit, started
 
 #: The years that an EDF header can hold.
 _YEARS = range(1985, 2085)
+#: The header has eight characters for a limit.
+_LARGEST_ECG_UV = 9_999_999
 
 
 def edf_file(record: AnalysedNight) -> bytes:
@@ -55,7 +57,8 @@ def edf_file(record: AnalysedNight) -> bytes:
     if blocks := record.of(Ecg):
         rate_hz = round(blocks[0].rate_hz)
         ecg_uv = _even_ecg_uv(blocks, rate_hz, apnea.size)
-        gaps += _gap_notes("ECG", stretches_s(np.isnan(ecg_uv).reshape(-1, rate_hz).mean(axis=1) > 0.5))
+        missing_each_second = np.isnan(ecg_uv).reshape(-1, rate_hz).sum(axis=1)
+        gaps += _gap_notes("ECG", stretches_s(missing_each_second > rate_hz / 2))
         np.nan_to_num(ecg_uv, copy=False)
         signals.append(EdfSignal(ecg_uv, rate_hz, label="ECG", physical_dimension="uV"))
     if summary.snoring:
@@ -84,7 +87,7 @@ def _even_ecg_uv(blocks: list[Ecg], rate_hz: int, duration_s: int) -> Floats:
         times_s = block.t_s + np.arange(len(block.samples_uv) + 1) / block.rate_hz
         index = np.arange(round(block.t_s * rate_hz), min(ecg_uv.size, round(times_s[-1] * rate_hz)))
         ecg_uv[index] = np.interp(index / rate_hz, times_s[:-1], np.array(block.samples_uv, dtype=float))
-    return np.clip(ecg_uv, -9_999_999, 9_999_999, out=ecg_uv)  # the header has eight characters for a limit
+    return np.clip(ecg_uv, -_LARGEST_ECG_UV, _LARGEST_ECG_UV, out=ecg_uv)
 
 
 def _gap_notes(label: str, spans_s: list[tuple[float, float]]) -> list[EdfAnnotation]:

@@ -10,6 +10,13 @@ from eupnea.export.tables import beat_rows
 from eupnea.messages import HeartMinute, OximetryMinute, SnoringMinute, SoundMinute
 from eupnea.messages.analysed import AnalysedNight
 
+#: Values outside these are taken for no signal.
+_SPO2_RANGE_PCT = (1, 100)
+_RATE_RANGE_BPM = (20, 300)
+#: A strap's beat times and intervals do not quite add up.
+_BEAT_SLACK_S = 1
+_MOSTLY_HEARD_S = 30
+
 
 def blank_signal(record: AnalysedNight) -> Floats:
     return np.full(max(1, math.ceil(record.summary.duration_s)), np.nan)
@@ -22,7 +29,7 @@ def oximetry_signals(record: AnalysedNight) -> tuple[Floats, Floats]:
         for signal, values in ((spo2_pct, minute.spo2_pct), (pulse_bpm, minute.pulse_bpm)):
             place = signal[int(minute.t_s) :][: min(60, len(values))]
             place[:] = np.array(values[: place.size], dtype=float)
-    return _within(spo2_pct, 1, 100), _within(pulse_bpm, 20, 300)
+    return _within(spo2_pct, *_SPO2_RANGE_PCT), _within(pulse_bpm, *_RATE_RANGE_BPM)
 
 
 def heart_rate_bpm(record: AnalysedNight) -> Floats:
@@ -32,20 +39,29 @@ def heart_rate_bpm(record: AnalysedNight) -> Floats:
     if not beats.size:
         for minute in record.of(HeartMinute):
             bpm[int(minute.t_s) : int(minute.t_s) + 60] = minute.bpm or np.nan
-        return _within(bpm, 20, 300)
+        return _within(bpm, *_RATE_RANGE_BPM)
     seconds = np.arange(bpm.size)
-    ends_s, rr_ms = beats[np.minimum(np.searchsorted(beats[:, 0], seconds), len(beats) - 1)].T
-    # A second of slack, since a strap's beat times and intervals do not quite add up.
-    covered = (ends_s - rr_ms / 1000 - 1 <= seconds) & (seconds <= ends_s + 1)
-    return _within(np.where(covered, 60_000 / rr_ms, np.nan), 20, 300)
+    next_beat = np.minimum(np.searchsorted(beats[:, 0], seconds), len(beats) - 1)
+    ends_s, rr_ms = beats[next_beat].T
+    starts_s = ends_s - rr_ms / 1000
+    covered = (starts_s - _BEAT_SLACK_S <= seconds) & (seconds <= ends_s + _BEAT_SLACK_S)
+    return _within(np.where(covered, 60_000 / rr_ms, np.nan), *_RATE_RANGE_BPM)
 
 
 def unheard_s(record: AnalysedNight) -> list[tuple[float, float]]:
     """When no microphone was working."""
     unheard = np.isnan(blank_signal(record))
-    heard = [(m.t_s + a, m.t_s + b) for m in record.of(SoundMinute) for a, b in m.heard_s if 0 <= a < b <= 60]
-    # The counts do not say which part of a minute was heard, so they serve only when they are all there is.
-    for from_s, to_s in heard or [(m.t_s, m.t_s + 60) for m in record.of(SnoringMinute) if m.valid_s >= 30]:
+    heard = [
+        (minute.t_s + from_s, minute.t_s + to_s)
+        for minute in record.of(SoundMinute)
+        for from_s, to_s in minute.heard_s
+        if 0 <= from_s < to_s <= 60
+    ]
+    if not heard:
+        # The counts do not say which part of a minute was heard, so they serve only as a last resort.
+        minutes = record.of(SnoringMinute)
+        heard = [(minute.t_s, minute.t_s + 60) for minute in minutes if minute.valid_s >= _MOSTLY_HEARD_S]
+    for from_s, to_s in heard:
         unheard[math.floor(from_s) : math.ceil(to_s)] = False
     return stretches_s(unheard)
 

@@ -25,6 +25,8 @@ Table = tuple[Sequence[str], Rows]
 
 # Where a spreadsheet would start a formula. Many countries' spreadsheets split cells at a semicolon.
 _FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r])|(?<=[;\t\r\n])(?=\s*[=+\-@])")
+#: No sound is this loud or this faint, so such a level is a fault in the sender.
+_LARGEST_LEVEL_DB = 200
 
 
 def write_csv(path_or_file: str | os.PathLike[str] | TextIO, header: Sequence[str], rows: Rows) -> None:
@@ -109,9 +111,8 @@ def snore_events(record: AnalysedNight) -> list[SnoreEvent]:
     snoring = record.summary.snoring
     if snoring and snoring.events:
         return snoring.events
-    return [
-        snore for minute in record.of(SoundMinute) for snore in minute.snores if abs(snore.level_db) <= 200
-    ]
+    snores = (snore for minute in record.of(SoundMinute) for snore in minute.snores)
+    return [snore for snore in snores if abs(snore.level_db) <= _LARGEST_LEVEL_DB]
 
 
 def beat_rows(record: AnalysedNight) -> Iterator[tuple[float, float | None, float | None]]:

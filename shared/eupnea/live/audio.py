@@ -18,7 +18,14 @@ from eupnea.settings import Secret, Settings
 #: CURVE secret keys in `secrets_dir`, as Z85 text. Both ends hold both, and work out the public halves.
 SERVER_KEY, CLIENT_KEY = "audio-server.key", "audio-client.key"
 _MAX_FRAME_BYTES = 16 * 1024 * 1024
-_PATIENCE_MS = 60_000
+_REPLAY_TIMEOUT_MS = 60_000
+#: Frames that a sender queues: about a minute of a microphone's, or a few of a replay's long ones.
+_LIVE_QUEUE_FRAMES = 240
+_REPLAY_QUEUE_FRAMES = 4
+#: Frames that a receiver queues, and as many again that it has delivered and not had released.
+_RECEIVER_QUEUE_FRAMES = 8
+_RECEIVE_TIMEOUT_MS = 1000
+_Z85_KEY_LENGTH = 40
 
 
 class AudioSender:
@@ -30,8 +37,8 @@ class AudioSender:
         keys = _keys(settings, self._endpoint)
         self._context = zmq.Context()
         socket = self._socket = self._context.socket(zmq.PUSH)
-        socket.sndhwm = 240 if live else 4
-        socket.sndtimeo = socket.linger = 0 if live else _PATIENCE_MS
+        socket.sndhwm = _LIVE_QUEUE_FRAMES if live else _REPLAY_QUEUE_FRAMES
+        socket.sndtimeo = socket.linger = 0 if live else _REPLAY_TIMEOUT_MS
         if keys:
             socket.curve_serverkey = zmq.curve_public(keys[SERVER_KEY])
             socket.curve_secretkey = keys[CLIENT_KEY]
@@ -69,21 +76,25 @@ class AudioReceiver:
         endpoint = settings.audio.bind or settings.audio.endpoint
         keys = _keys(settings, endpoint)
         self._context = zmq.Context()
-        self._guard: ThreadAuthenticator | None = None
+        self._authenticator: ThreadAuthenticator | None = None
         socket = self._socket = self._context.socket(zmq.PULL)
-        socket.rcvhwm, socket.maxmsgsize, socket.rcvtimeo, socket.linger = 8, _MAX_FRAME_BYTES, 1000, 0
+        socket.rcvhwm = _RECEIVER_QUEUE_FRAMES
+        socket.maxmsgsize = _MAX_FRAME_BYTES
+        socket.rcvtimeo = _RECEIVE_TIMEOUT_MS
+        socket.linger = 0
         if keys:
-            # CURVE alone would encrypt for any stranger; the guard admits only our client key.
-            self._guard = ThreadAuthenticator(self._context)
-            self._guard.start()
-            self._guard.configure_curve_callback("*", _OneKey(zmq.curve_public(keys[CLIENT_KEY])))
-            socket.curve_secretkey, socket.curve_server = keys[SERVER_KEY], True
+            # CURVE alone would encrypt for any client; the authenticator admits only our key.
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+            self._authenticator.configure_curve_callback("*", _OneKey(zmq.curve_public(keys[CLIENT_KEY])))
+            socket.curve_secretkey = keys[SERVER_KEY]
+            socket.curve_server = True
         try:
             socket.bind(endpoint)
         except zmq.ZMQError as error:
             self._shut()
             raise UnavailableError(f"cannot listen for audio at {endpoint}: {error}") from error
-        self._slots = threading.Semaphore(8)
+        self._slots = threading.Semaphore(_RECEIVER_QUEUE_FRAMES)
         self._closing = False
         self._thread = threading.Thread(target=self._receive, args=(deliver,), daemon=True)
         self._thread.start()
@@ -98,8 +109,8 @@ class AudioReceiver:
         self._shut()
 
     def _shut(self) -> None:
-        if self._guard:
-            self._guard.stop()
+        if self._authenticator:
+            self._authenticator.stop()
         self._context.destroy(linger=0)
 
     def _receive(self, deliver: Callable[[Audio | None], None]) -> None:
@@ -131,7 +142,7 @@ def _keys(settings: Settings, endpoint: str) -> dict[str, bytes]:
         return {}
     keys = {name: Secret(path).read().encode() for name, path in paths.items()}
     for name, key in keys.items():
-        if len(key) != 40:
+        if len(key) != _Z85_KEY_LENGTH:
             raise InputError(f"{paths[name]}: not a CURVE key; `eupnea init` writes one")
     return keys
 

@@ -16,7 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from eupnea.errors import InputError, UnavailableError
 from eupnea.messages import Message
-from eupnea.messages.wire import encode
+from eupnea.messages.wire import encode, is_numbered
 from eupnea.service import Publication
 from eupnea.settings import Secret, Settings
 
@@ -29,7 +29,11 @@ WINDOW = 2000
 #: The broker declares a silent client dead after one and a half times this.
 _KEEPALIVE_S = 20
 _SESSION_EXPIRY_S = 7 * 86400
+#: MQTT 5's reason codes "bad user name or password" and "not authorized".
 _BAD_LOGIN = (134, 135)
+_MOST_QUEUED = 10_000
+_LONGEST_RECONNECT_DELAY_S = 8
+_CLOSE_TIMEOUT_S = 3
 
 
 @dataclass(frozen=True)
@@ -84,10 +88,12 @@ class Broker:
         if will:
             client.will_set(will.topic, encode(will), qos=1, retain=True)
         # What does not fit is not lost: it is in the journal, and its receivers ask for it.
-        client.max_queued_messages_set(10_000)
-        client.reconnect_delay_set(1, 8)
-        client.on_connect, client.on_message = self._connected, self._delivered
-        client.on_connect_fail, client.on_disconnect = self._failed, self._disconnected
+        client.max_queued_messages_set(_MOST_QUEUED)
+        client.reconnect_delay_set(1, _LONGEST_RECONNECT_DELAY_S)
+        client.on_connect = self._connected
+        client.on_connect_fail = self._failed
+        client.on_disconnect = self._disconnected
+        client.on_message = self._delivered
         client.on_publish = self._published
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.ReceiveMaximum = WINDOW
@@ -129,9 +135,9 @@ class Broker:
 
     def send(self, message: Message, *, again: bool = False) -> None:
         """A message sent `again` is not retained, since it may be from an earlier night."""
-        certain = message.retained or (message.stored and not message.provisional)
+        at_least_once = message.retained or is_numbered(message)
         retain = message.retained and not again and not message.shadow
-        self.publish(Publication(message.topic, encode(message), retain), qos=int(certain))
+        self.publish(Publication(message.topic, encode(message), retain), qos=int(at_least_once))
 
     def publish(self, publication: Publication, qos: int = 1) -> None:
         info = self._client.publish(publication.topic, publication.payload, qos, publication.retain)
@@ -155,7 +161,7 @@ class Broker:
             raise UnavailableError(self.refusal or f"the broker at {self.address} did not answer")
 
     def close(self) -> None:
-        self.drain(3)
+        self.drain(_CLOSE_TIMEOUT_S)
         self._client.disconnect()
         self._client.loop_stop()
 

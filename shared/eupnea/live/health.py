@@ -6,10 +6,17 @@ from collections.abc import Iterable
 
 from eupnea.clock import Clock, is_synchronised
 from eupnea.messages import Health
+from eupnea.settings import Settings
 
 log = logging.getLogger(__name__)
 
 _PERIOD_S = 20
+_ALWAYS_LOGGED_DROPS = 10
+
+
+def home_bed(settings: Settings) -> str:
+    """The bed under which this machine's services report their health."""
+    return settings.bed if settings.serves(settings.bed) else settings.served_beds[0]
 
 
 class HealthBoard:
@@ -23,9 +30,10 @@ class HealthBoard:
         """Say what is wrong with one `subject` of a service; an empty `detail` says that it is mended."""
         faults = self._faults.setdefault(name, {})
         if faults.get(subject, "") != detail:
-            log.log(
-                logging.WARNING if detail else logging.INFO, "%s: %s", name, detail or f"{subject} is back"
-            )
+            if detail:
+                log.warning("%s: %s", name, detail)
+            else:
+                log.info("%s: %s is back", name, subject)
             faults[subject] = detail
             self.hurry()
 
@@ -36,8 +44,8 @@ class HealthBoard:
     def count_dropped(self, what: str, why: object) -> None:
         self._dropped.update(list(self._faults))
         count = max(self._dropped.values(), default=1)
-        # A flood must not fill the log: the first ten, then each power of two.
-        if count <= 10 or count.bit_count() == 1:
+        # A flood must not fill the log: the first few, then each power of two.
+        if count <= _ALWAYS_LOGGED_DROPS or count.bit_count() == 1:
             log.warning("dropped %.200r: %.200r (%d so far)", what, str(why), count)
             self.hurry()
 

@@ -9,6 +9,7 @@ from eupnea.engine.pipeline import ErrorHandler, Pipeline
 from eupnea.engine.plan import kind_names
 from eupnea.engine.streams import Stream
 from eupnea.messages import Audio, Done, Message, NightResult, NightStart
+from eupnea.messages.wire import is_numbered
 from eupnea.service import Analysis
 from eupnea.storage.journal import Journal
 from eupnea.storage.stored_night import StoredNight
@@ -37,7 +38,7 @@ class LiveNight:
         self._specs = [spec for spec in specs if issubclass(spec.cls, Analysis)]
         self._watched: set[type[Message]] = {*watched, Done}
         self._clock, self._on_error = clock, on_error
-        self._opened = (clock.now(), clock.utc())
+        self._wall_offset_s = clock.utc() - clock.now()
         #: None until the night's start is known.
         self.pipeline: Pipeline | None = None
         #: The stored kinds that this process follows.
@@ -48,7 +49,7 @@ class LiveNight:
         self.active_s = clock.now()
         self._unsaved: list[Message] = []
         self._unsent: list[Message] = []
-        self._news: list[Message] = []
+        self._updates: list[Message] = []
         self._sent_before: dict[str, dict[str, int]] = {}
         self._report_due = False
         stored.create()
@@ -65,7 +66,7 @@ class LiveNight:
 
     def elapsed_s(self, start: NightStart) -> float:
         """The night's age, by the wall clock or as if it had not been set back."""
-        steady_utc_s = self._opened[1] + self._clock.now() - self._opened[0]
+        steady_utc_s = self._clock.now() + self._wall_offset_s
         return max(self._clock.utc(), steady_utc_s) - start.start_utc_s
 
     def is_from_the_future(self, message: Message) -> bool:
@@ -108,10 +109,12 @@ class LiveNight:
             self._emit(self.pipeline.preview())
             self._emit(self.pipeline.preview_summary() if summary else [])
 
-    def take_news(self) -> list[Message]:
-        """What this process produced that need not wait for the journal."""
-        news, self._news = self._news, []
-        return news
+    def take_updates(self) -> list[Message]:
+        """What this process produced that need not wait for the journal: snores and provisional results."""
+        updates, self._updates = self._updates, []
+        return updates
+
+    take_news = take_updates  # its released name
 
     def commit(self) -> list[Message]:
         """Journal what has gathered, write the report if it is due, and return what is to be published."""
@@ -143,9 +146,9 @@ class LiveNight:
                 continue
             if isinstance(message, NightResult):
                 self._report_due |= not message.shadow
-            elif not message.stored or message.provisional:
+            elif not is_numbered(message):
                 if not isinstance(message, Audio):
-                    self._news.append(message)
+                    self._updates.append(message)
                 continue
             self._unsaved.append(message)
             self._unsent.append(message)

@@ -1,4 +1,4 @@
-"""Running a sensor, and filing what it reads under the night in progress."""
+"""Running a sensor, and recording what it reads in the night in progress."""
 
 import logging
 import threading
@@ -26,13 +26,17 @@ _RESTART_S = 30.0
 #: A larger change of wall time against monotonic time is a step, not NTP's slewing.
 _STEP_S = 5.0
 _MOST_NOTICES = 12
-_SILENCE_S, _SILENT = 120.0, "the sensor has sent nothing for two minutes; restart the service"
+_LONGEST_NOTICE = 2000
+_SILENCE_S = 120.0
+_JOIN_TIMEOUT_S = 5.0
+#: The two clocks must be read within this of each other.
+_READING_SPREAD_S = 0.01
 #: Shorter faults, such as a finger moved, show as gaps and need no words.
-_FAULT_WORTH_TELLING_S = 600.0
+_LONG_FAULT_S = 600.0
 
 
 @dataclass
-class _Take:
+class _Session:
     """This sensor's part in one night."""
 
     window: Window
@@ -66,12 +70,15 @@ class Recorder:
             if issubclass(other.cls, Sensor)
         }
         self._plan, self._sensors = make_plan(sensors, specs), sorted(sensors)
-        self._take: _Take | None = None
+        self._session: _Session | None = None
         self._ended: Window | None = None
         self._command: NightCommand | None = read_command(settings)
         self._standing_notices: list[str] = []
-        self._fault: tuple[str, float] | None = None
-        self._now_s = self._heard_s = clock.now()
+        #: What is wrong with the signal, if anything, and since when.
+        self._fault = ""
+        self._fault_since_s = 0.0
+        self._is_silent = False
+        self._now_s = self._last_message_s = clock.now()
         self._wall_offset_s = self._measure_offset()
         self._thread: threading.Thread | None = None
 
@@ -82,7 +89,7 @@ class Recorder:
     def join(self) -> None:
         """Give the sensor a moment to leave its device as it found it."""
         if self._thread:
-            self._thread.join(5)
+            self._thread.join(_JOIN_TIMEOUT_S)
 
     def tick(self, now_s: float) -> None:
         """Keep to the schedule. Everything read before `now_s` has been taken."""
@@ -90,17 +97,17 @@ class Recorder:
         offset_s = self._measure_offset()
         step_s, self._wall_offset_s = offset_s - self._wall_offset_s, offset_s
         if abs(step_s) > _STEP_S:
-            text = (
-                f"The clock was set {'forward' if step_s > 0 else 'back'} by {abs(step_s) / 60:.1f} minutes"
-            )
+            direction = "forward" if step_s > 0 else "back"
+            text = f"The clock was set {direction} by {abs(step_s) / 60:.1f} minutes"
             log.warning("%s: %s", self.name, text)
             self._notify(f"{text} during the night. Durations are right, but times of day may be off.")
         self._advance(now_s)
-        if self._fault is None and now_s - self._heard_s > _SILENCE_S:
+        if not self._fault and now_s - self._last_message_s > _SILENCE_S:
             # A driver that hangs cannot say so itself.
-            self._file(Health(state="fault", detail=_SILENT))
-        if self._fault and now_s - self._fault[1] > _FAULT_WORTH_TELLING_S:
-            self._notify(f"{self.name} had no signal for a time: {self._fault[0]}")
+            self._set_fault("the sensor has sent nothing for two minutes; restart the service")
+            self._is_silent = True
+        if self._fault and now_s - self._fault_since_s > _LONG_FAULT_S:
+            self._notify(f"{self.name} had no signal for a time: {self._fault}")
 
     def close_if_left_open(self, night: LiveNight) -> None:
         """End a night that was running when this sensor stopped and is over now."""
@@ -121,41 +128,57 @@ class Recorder:
         while not self._clock.stopped:
             try:
                 for message in self._sensor.read(self._clock):
-                    post(partial(self._file, message))
+                    post(partial(self._record, message))
             except Exception as error:
                 if not isinstance(error, InputError | OSError):
                     log.exception("%s failed", self.name)
-                post(partial(self._file, Health(state="fault", detail=str(error) or repr(error))))
+                post(partial(self._record, Health(state="fault", detail=str(error) or repr(error))))
             self._clock.sleep(_RESTART_S)
 
-    def _file(self, message: Message) -> None:
-        self._heard_s = self._clock.now()
+    def _record(self, message: Message) -> None:
+        self._last_message_s = self._clock.now()
         if isinstance(message, Health):
-            detail = (message.detail or "no signal") if message.state == "fault" else ""
-            self._fault = (detail, self._fault[1] if self._fault else self._now_s) if detail else None
-            self._health.set_fault(self.name, "the signal", detail)
+            self._set_fault((message.detail or "no signal") if message.state == "fault" else "")
         elif isinstance(message, Notice):
             if message.text not in self._standing_notices and len(self._standing_notices) < _MOST_NOTICES:
                 self._standing_notices.append(message.text)
             self._notify(message.text)
         else:
-            if self._fault and self._fault[0] == _SILENT:
-                self._file(Health(state="online"))
+            if self._is_silent:
+                self._set_fault("")
             self._advance(min(message.t_s, self._clock.now()))
-            if (take := self._take) and 0 <= (t_s := message.t_s - take.zero_s) < take.window.planned_s:
-                self._send(take.night, take.outbox.stamp(replace(message, t_s=round(t_s, 6))))
+            self._send_signal(message)
+
+    def _set_fault(self, detail: str) -> None:
+        if not self._fault:
+            self._fault_since_s = self._now_s
+        self._fault = detail
+        self._is_silent = False
+        self._health.set_fault(self.name, "the signal", detail)
+
+    def _send_signal(self, message: Message) -> None:
+        if session := self._session:
+            t_s = message.t_s - session.zero_s
+            if 0 <= t_s < session.window.planned_s:
+                self._send(session.night, session.outbox.stamp(replace(message, t_s=round(t_s, 6))))
 
     def _advance(self, now_s: float) -> None:
+        """End the night or begin one, if the schedule says so."""
         now_s = self._now_s = max(self._now_s, now_s)
         window = current_window(self._settings.night, self._command, now_s + self._wall_offset_s)
-        if (take := self._take) and (window != take.window or now_s - take.zero_s >= take.window.planned_s):
-            duration_s = round(min(now_s - take.zero_s, take.window.planned_s), 3)
-            self._take, self._ended = None, take.window
-            take.night.recorders.discard(self.name)
-            self._send(take.night, take.outbox.done(duration_s, self._sensor.about))
-            log.info("%s: night %s has ended", self.name, take.night.stored.night)
-        if window and self._take is None and window != self._ended:
+        if session := self._session:
+            elapsed_s = now_s - session.zero_s
+            if window != session.window or elapsed_s >= session.window.planned_s:
+                self._end(session, min(elapsed_s, session.window.planned_s))
+        if window and self._session is None and window != self._ended:
             self._begin(window, now_s)
+
+    def _end(self, session: _Session, duration_s: float) -> None:
+        self._session = None
+        self._ended = session.window
+        session.night.recorders.discard(self.name)
+        self._send(session.night, session.outbox.done(round(duration_s, 3), self._sensor.about))
+        log.info("%s: night %s has ended", self.name, session.night.stored.night)
 
     def _begin(self, window: Window, now_s: float) -> None:
         night = self._open_night(self._settings.bed, night_name(window.start))
@@ -181,11 +204,11 @@ class Recorder:
         latest_s = max(night.journal.latest_s(self.name).values(), default=0.0)
         zero_s = min(start.start_utc_s - self._wall_offset_s, now_s - latest_s)
         notices = {m.text for m in night.journal.stream(self.name, Notice.kind) if isinstance(m, Notice)}
-        take = _Take(window, night, Outbox(start, self.name, counts=counts), zero_s, notices)
-        self._take = take
+        session = _Session(window, night, Outbox(start, self.name, counts=counts), zero_s, notices)
+        self._session = session
         night.recorders.add(self.name)
         log.info("%s: recording night %s", self.name, start.night)
-        self._send(night, take.outbox.stamp(start))
+        self._send(night, session.outbox.stamp(start))
         for text in self._standing_notices:
             self._notify(text)
         if window.changes_offset:
@@ -194,14 +217,17 @@ class Recorder:
             )
 
     def _notify(self, text: str) -> None:
-        if (take := self._take) and text not in take.notices and len(take.notices) < _MOST_NOTICES:
-            take.notices.add(text)
-            t_s = round(min(max(self._now_s - take.zero_s, 0.0), take.window.planned_s), 3)
-            self._send(take.night, take.outbox.stamp(Notice(t_s=t_s, text=text[:2000])))
+        session = self._session
+        if session is None or text in session.notices or len(session.notices) >= _MOST_NOTICES:
+            return
+        session.notices.add(text)
+        t_s = min(max(self._now_s - session.zero_s, 0.0), session.window.planned_s)
+        notice = Notice(t_s=round(t_s, 3), text=text[:_LONGEST_NOTICE])
+        self._send(session.night, session.outbox.stamp(notice))
 
     def _measure_offset(self) -> float:
         while True:
             before_s, utc_s = self._clock.now(), self._clock.utc()
             # Being descheduled between the two readings would look like a step.
-            if self._clock.now() - before_s < 0.01:
+            if self._clock.now() - before_s < _READING_SPREAD_S:
                 return utc_s - before_s

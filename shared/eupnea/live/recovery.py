@@ -20,14 +20,18 @@ log = logging.getLogger(__name__)
 #: Of each kind, in one answer: well within a broker's queue.
 _BATCH = 300
 #: A lost last message leaves no hole to see, so a quiet night is asked about too, ever more rarely.
-_FIRST_ASK_S, _RAREST_ASK_S = 2.0, 60.0
+_FIRST_ASK_S = 2.0
+_RAREST_ASK_S = 60.0
 #: A hole that nobody fills for this long is skipped. Nobody can fill one in audio.
-_HOLE_PATIENCE_S, _AUDIO_PATIENCE_S = 600.0, 10.0
+_HOLE_TIMEOUT_S = 600.0
+_AUDIO_HOLE_TIMEOUT_S = 10.0
 #: How long a night that should have ended must be quiet before it gets a provisional summary.
 GRACE_S = 300.0
-#: How long an ended night stays open for stragglers, if it is complete and if it is not.
-_LINGER_S, _ABANDON_S = 60.0, 3600.0
+#: How long an ended night stays open for late messages, if it is complete and if it is not.
+_LINGER_S = 60.0
+_ABANDON_S = 3600.0
 
+#: By producer and kind, the first `seq` that is lacking.
 Wanted = dict[str, dict[str, int]]
 
 
@@ -47,7 +51,7 @@ class Recovery:
     def step(self) -> Wanted | None:
         """Mend what can be mended here, and return what to ask for, if it is time to ask."""
         night, now = self._night, self._clock.now()
-        self._skip_hopeless_holes()
+        self._skip_timed_out_holes()
         if self._is_overdue() and self._previewed_s < night.active_s:
             self._previewed_s = now
             night.preview(summary=True)
@@ -65,7 +69,7 @@ class Recovery:
 
     @property
     def is_complete(self) -> bool:
-        """Whether every producer that this process follows has been heard out."""
+        """Whether every producer that this process follows has finished, and all that it sent is here."""
         pipeline = self._night.pipeline
         return (
             pipeline is not None
@@ -79,9 +83,8 @@ class Recovery:
         night = self._night
         if night.recorders or night.pending or self._quiet_s() < _LINGER_S:
             return False
-        return self.is_complete or (
-            self._quiet_s() > _ABANDON_S and (not night.pipeline or self._is_overdue())
-        )
+        is_abandoned = self._quiet_s() > _ABANDON_S and (not night.pipeline or self._is_overdue())
+        return self.is_complete or is_abandoned
 
     def _quiet_s(self) -> float:
         return self._clock.now() - self._night.active_s
@@ -118,7 +121,7 @@ class Recovery:
                         self._night.feed(message)
                     self.hurry()
 
-    def _skip_hopeless_holes(self) -> None:
+    def _skip_timed_out_holes(self) -> None:
         night, now = self._night, self._clock.now()
         if night.pipeline is None:
             return
@@ -130,7 +133,7 @@ class Recovery:
             self.hurry()
         self._holes = {hole: self._holes.get(hole, now) for hole in holes}
         for (stream, seq), since_s in self._holes.items():
-            if now - since_s > (_AUDIO_PATIENCE_S if stream[1] == Audio.kind else _HOLE_PATIENCE_S):
+            if now - since_s > (_AUDIO_HOLE_TIMEOUT_S if stream[1] == Audio.kind else _HOLE_TIMEOUT_S):
                 log.warning(
                     "night %s: going on without %s's %s from number %d", night.stored.night, *stream, seq
                 )
@@ -138,7 +141,7 @@ class Recovery:
 
 
 def answer(request: Resend, journal: Journal, producer: str) -> Iterator[Message]:
-    """What one producer owes in reply."""
+    """The messages of one producer that a request asks for."""
     wanted = request.wanted.get(producer, {}) if request.wanted else {NightStart.kind: 0}
     for kind in wanted.keys() & message_kinds().keys():
         yield from journal.stream(producer, kind, wanted[kind], _BATCH)

@@ -13,11 +13,13 @@ from eupnea.messages.recording import Recording
 from eupnea.service import Sensor
 from eupnea.settings import Settings
 
+_LIVE_BLOCK_S = 10
+
 
 def replay_recording(
     recording: Recording, settings: Settings, name: str, clock: Clock, *, speed: float, wait_s: float
 ) -> Summary | None:
-    """Play a recording as the night `name`, at `speed` times real time; 0 is flat out.
+    """Play a recording as the night `name`, at `speed` times real time; 0 is as fast as it goes.
 
     With a broker the running services do the work; with none they run here. Returns the summary, or None if
     stopped or not waited for.
@@ -32,10 +34,10 @@ def replay_recording(
             raise InputError(f"night {name} exists already; give another name")
         night = worker.nights.open(start.bed, name)
         assert night
-        # Paced, it comes in a live sensor's blocks, or in about one a second.
-        _play(
-            in_blocks(recording, max(10, round(speed))) if speed else recording, start, night, worker, speed
-        )
+        if speed:
+            # In a live sensor's blocks, or at high speeds in about one a second.
+            recording = in_blocks(recording, max(_LIVE_BLOCK_S, round(speed)))
+        _play(recording, start, night, worker, speed)
         if worker.link and worker.link.broker.refusal:
             raise UnavailableError(worker.link.broker.refusal)
         return _await_summary(night, worker, wait_s)
@@ -46,8 +48,9 @@ def _play(recording: Recording, start: NightStart, night: LiveNight, worker: Wor
     began_s = clock.now()
     night.recorders.add(REPLAY)
     for message in source_messages(recording, start):
-        while speed and not clock.stopped and (early_s := began_s + message.t_s / speed - clock.now()) > 0:
-            worker.step(min(early_s, 1.0))
+        due_s = began_s + message.t_s / speed if speed else began_s
+        while not clock.stopped and clock.now() < due_s:
+            worker.step(min(due_s - clock.now(), 1.0))
         if clock.stopped:
             break
         if link and isinstance(message, Done):

@@ -44,7 +44,8 @@ def current_window(settings: NightSettings, command: NightCommand | None, utc_s:
         end = datetime.combine(day + timedelta(days=int(ends < begins)), ends, settings.zone)
         # In seconds since 1970, since the night on which summer time ends is an hour longer than it reads.
         start_s, end_s = start.timestamp(), end.timestamp()
-        if start_s <= utc_s < end_s and not (command and start_s <= command.utc_s < end_s):
+        is_overridden = command is not None and start_s <= command.utc_s < end_s
+        if start_s <= utc_s < end_s and not is_overridden:
             return Window(start, end_s - start_s)
     return None
 

@@ -21,8 +21,8 @@ Start = TypeVar("Start", bound=NightStart | None)
 
 _BATCH = 500
 _RETRY_S = 5.0
-#: News waits this long for company, since each call may be a request and a disk write at the other end.
-_NEWS_PERIOD_S = 5.0
+#: Updates are batched for this long, since each call may be a request and a disk write at the other end.
+_UPDATE_PERIOD_S = 5.0
 
 
 class SinkFeed:
@@ -34,19 +34,19 @@ class SinkFeed:
         self._sink: Sink = spec.build()
         self._publish, self._health, self._clock = publish, health, clock
         self._cursors: dict[StoredNight, int] = {}
-        self._news: dict[LiveNight | None, list[Message]] = defaultdict(list)
-        self._retry_s = self._news_due_s = clock.now()
+        self._updates: dict[LiveNight | None, list[Message]] = defaultdict(list)
+        self._retry_s = self._updates_due_s = clock.now()
 
     def offer(self, night: LiveNight | None, message: Message) -> None:
         if type(message) in self._sink.inputs:
-            self._news[night].append(message)
+            self._updates[night].append(message)
 
-    def show_news(self, *, now: bool = False) -> None:
-        if not self._news or (self._clock.now() < self._news_due_s and not now):
+    def show_updates(self, *, now: bool = False) -> None:
+        if not self._updates or (self._clock.now() < self._updates_due_s and not now):
             return
-        self._news_due_s = self._clock.now() + _NEWS_PERIOD_S
-        news, self._news = self._news, defaultdict(list)
-        for night, messages in news.items():
+        self._updates_due_s = self._clock.now() + _UPDATE_PERIOD_S
+        updates, self._updates = self._updates, defaultdict(list)
+        for night, messages in updates.items():
             if night is None:
                 self._attempt(self._sink.show, None, messages)
             elif night.pipeline and not night.stored.forgotten:
@@ -54,6 +54,8 @@ class SinkFeed:
                 done = night.pipeline.inbox.done
                 if fresh := [m for m in messages if not (m.provisional and m.producer in done)]:
                     self._attempt(self._sink.show, night.pipeline.start, fresh)
+
+    show_news = show_updates  # its released name
 
     def write_batch(self, night: LiveNight) -> bool:
         """Hand over the next of a night's messages, and say whether more may be waiting."""

@@ -9,31 +9,51 @@ from eupnea.clock import Clock
 
 log = logging.getLogger(__name__)
 
-_RESTART_S, _LONGEST_RESTART_S = 2.0, 60.0
+#: The delay before a restart doubles for as long as the process keeps dying young.
+_RESTART_S = 2.0
+_LONGEST_RESTART_S = 60.0
+_STOP_TIMEOUT_S = 20
+
+
+class _Child:
+    """One service's process."""
+
+    def __init__(self, name: str, flags: Sequence[str], clock: Clock) -> None:
+        self._name, self._clock = name, clock
+        self._command = [sys.executable, "-m", "eupnea", "service", name, *flags]
+        self.process: subprocess.Popen[bytes] | None = None
+        self._started_s = self._due_s = clock.now()
+        self._delay_s = _RESTART_S
+
+    def keep_running(self) -> None:
+        now_s = self._clock.now()
+        if self.process is None:
+            if now_s >= self._due_s:
+                self.process = subprocess.Popen(self._command)
+                self._started_s = now_s
+        elif (status := self.process.poll()) is not None:
+            self.process = None
+            if now_s - self._started_s > _LONGEST_RESTART_S:
+                self._delay_s = _RESTART_S
+            log.warning("%s ended with status %d; starting it in %.0f s", self._name, status, self._delay_s)
+            self._due_s = now_s + self._delay_s
+            self._delay_s = min(2 * self._delay_s, _LONGEST_RESTART_S)
 
 
 def supervise(names: Sequence[str], flags: Sequence[str], clock: Clock) -> None:
     """Run `eupnea service NAME` for each name until the clock is stopped."""
-    processes: dict[str, tuple[subprocess.Popen[bytes], float]] = {}
-    due_s = dict.fromkeys(names, clock.now())
-    delays_s = dict.fromkeys(names, _RESTART_S)
+    children = [_Child(name, flags, clock) for name in names]
     try:
         while not clock.stopped:
-            for name in names:
-                if name not in processes and clock.now() >= due_s[name]:
-                    command = [sys.executable, "-m", "eupnea", "service", name, *flags]
-                    processes[name] = (subprocess.Popen(command), clock.now())
-                elif name in processes and (status := processes[name][0].poll()) is not None:
-                    lasted_s = clock.now() - processes.pop(name)[1]
-                    delay_s = _RESTART_S if lasted_s > _LONGEST_RESTART_S else delays_s[name]
-                    due_s[name], delays_s[name] = clock.now() + delay_s, min(2 * delay_s, _LONGEST_RESTART_S)
-                    log.warning("%s ended with status %d; starting it in %.0f s", name, status, delay_s)
+            for child in children:
+                child.keep_running()
             clock.sleep(1)
     finally:
-        for process, _ in processes.values():
+        processes = [child.process for child in children if child.process]
+        for process in processes:
             process.terminate()
-        for process, _ in processes.values():
+        for process in processes:
             try:
-                process.wait(20)
+                process.wait(_STOP_TIMEOUT_S)
             except subprocess.TimeoutExpired:
                 process.kill()

@@ -11,23 +11,27 @@ from typing import TYPE_CHECKING, Self
 from eupnea.clock import Clock
 from eupnea.engine.discovery import ServiceSpec, with_shadows
 from eupnea.errors import InputError
-from eupnea.live.health import HealthBoard
+from eupnea.live.health import HealthBoard, home_bed
 from eupnea.live.heartbeat import Heartbeat
 from eupnea.live.live_night import LiveNight
 from eupnea.live.open_nights import OpenNights
 from eupnea.live.recorder import Recorder
 from eupnea.live.sinks import SinkFeed
 from eupnea.messages import Audio, Done, Message, NightResult, NightStart
+from eupnea.messages.wire import is_numbered
 from eupnea.service import Analysis, Publication, Sensor, Sink
 from eupnea.settings import Settings
 
 if TYPE_CHECKING:
+    # Imported where it is used, since a process with no broker has no need of MQTT.
     from eupnea.live.link import Link
 
 log = logging.getLogger(__name__)
 
 #: Messages gather this long before a journal write, to spare an SD card, unless there are many.
-_COMMIT_PERIOD_S, _COMMIT_SIZE = 10.0, 500
+_COMMIT_PERIOD_S = 10.0
+_COMMIT_SIZE = 500
+_EVENTS_A_STEP = 100
 _TICK_S = 1.0
 _EXPIRY_PERIOD_S = 3600.0
 _OPEN_FILES = 10_240
@@ -36,26 +40,30 @@ _OPEN_FILES = 10_240
 class Worker:
     """Hosts `specs` for every night of the served beds. Other threads only `post` to it.
 
-    A `guest`, such as a replay, is a source of that name: it takes up no stored night and reports no health.
+    With `guest` it is a replay that sends under that name: it takes up no stored night and reports no health.
+    `Host` describes the attributes.
     """
 
     def __init__(
         self, settings: Settings, specs: Sequence[ServiceSpec], clock: Clock, guest: str = ""
     ) -> None:
-        self.settings, self.specs, self.clock, self.guest = settings, with_shadows(list(specs)), clock, guest
+        self.settings = settings
+        self.specs = with_shadows(list(specs))
+        self.clock = clock
+        self.guest = guest
+        self.is_replay = bool(guest)
         self.name = guest or specs[0].name
-        #: The bed under which health is reported.
-        self.home = settings.bed if settings.serves(settings.bed) else settings.served_beds[0]
-        self.health = HealthBoard(self.home, [] if guest else [spec.name for spec in specs], clock)
-        #: The producers of this process.
+        self.home = home_bed(settings)
+        self.health = HealthBoard(self.home, [] if self.is_replay else [spec.name for spec in specs], clock)
         self.local = {self.name, *(spec.name for spec in self.specs)}
         self.link: Link | None = None
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self.post = self._events.put
-        self._open_failure, self._disk_failing = "", False
+        self._open_failure = ""
+        self._disk_failing = False
         self._sinks = [SinkFeed(spec, self._publish, self.health, clock) for spec in self._specs_of(Sink)]
         watched = {kind for spec in self._specs_of(Sink) for kind in spec.cls.inputs}
-        watched |= {NightResult} if guest else set()
+        if self.is_replay:
+            watched.add(NightResult)
         self.nights = OpenNights(settings, self.specs, self._sinks, watched, self.local, self.health, clock)
         self._recorders = [
             Recorder(spec, settings, clock, self.health, self.nights.open, self.originate)
@@ -71,14 +79,14 @@ class Worker:
             spec.build()
         _allow_many_open_files()
         with ExitStack() as exits:
-            for spec in self.specs if not self.guest else ():
+            for spec in () if self.is_replay else self.specs:
                 self._heartbeats.append(Heartbeat(self.settings, self.home, spec.name))
                 exits.callback(self._heartbeats[-1].close)
             if self.settings.mqtt.host:
                 from eupnea.live.link import Link
 
                 self.link = exits.enter_context(Link(self))
-            if not self.guest:
+            if not self.is_replay:
                 self.nights.resume()
             for recorder in self._recorders:
                 for night in self.nights:
@@ -95,14 +103,15 @@ class Worker:
             self._take_events(0, self._events.qsize())
             for recorder in self._recorders:
                 self._guarded(partial(recorder.tick, self.clock.now()))
-            for night in self.nights if self._recorders and not self.link else ():
+            if self._recorders and not self.link:
                 # Whoever stops the one process in the morning should find a report.
-                night.preview(summary=True)
-            while self.commit() and self.guest:
-                pass  # A guest does not come back to finish its sinks' work.
+                for night in self.nights:
+                    night.preview(summary=True)
+            while self.commit() and self.is_replay:
+                pass  # A replay does not come back to finish its sinks' work.
             self._announce(self.health.farewell())
             for sink in self._sinks:
-                sink.show_news(now=True)
+                sink.show_updates(now=True)
             for night in self.nights:
                 self.nights.close(night)
 
@@ -113,18 +122,23 @@ class Worker:
 
     def step(self, wait_s: float) -> None:
         """Take what has arrived, waiting up to `wait_s` for the first of it, and do what is due."""
-        self._take_events(max(0.0, min(wait_s, self._commit_due_s - self.clock.now())), 100)
+        wait_s = min(wait_s, self._commit_due_s - self.clock.now())
+        self._take_events(max(0.0, wait_s), _EVENTS_A_STEP)
         now_s = self.clock.now()
         if now_s >= self._tick_due_s:
             self._tick_due_s = now_s + _TICK_S
             self._take_events(0, self._events.qsize())
             self._tick(now_s)
         for night in self.nights:
-            for message in night.take_news():
-                self._announce([message], night)
-        backlog = sum(night.pending for night in self.nights) + (self.link.unacknowledged if self.link else 0)
+            self._announce(night.take_updates(), night)
+        backlog = sum(night.pending for night in self.nights)
+        if self.link:
+            backlog += self.link.unacknowledged
         if now_s >= self._commit_due_s or (backlog >= _COMMIT_SIZE and not self._disk_failing):
             self.commit()
+
+    def post(self, event: Callable[[], None]) -> None:
+        self._events.put(event)
 
     def originate(self, night: LiveNight, message: Message) -> None:
         """Take a numbered message from a source in this process."""
@@ -136,7 +150,7 @@ class Worker:
 
     def receive(self, message: Message) -> None:
         """Take a message from the broker."""
-        if message.stored and not message.provisional:
+        if is_numbered(message):
             night = self.nights.open(message.bed, message.night)
         else:
             night = self.nights.get(message.bed, message.night)
@@ -146,7 +160,7 @@ class Worker:
         if night and message.stored:
             self._hurry_for(message)
             night.receive(message)
-        if (not message.stored or message.provisional) and (night or not message.night):
+        if not is_numbered(message) and (night or not message.night):
             for sink in self._sinks:
                 sink.offer(night, message)
 
@@ -191,7 +205,7 @@ class Worker:
         for recorder in self._recorders:
             self._guarded(partial(recorder.tick, now_s))
         for night in self.nights:
-            self._guarded(partial(self._tend, night))
+            self._guarded(partial(self._preview_and_recover, night))
         self._guarded(self.nights.close_idle)
         if self.link:
             self.link.tick()
@@ -200,12 +214,12 @@ class Worker:
             for heartbeat in self._heartbeats:
                 heartbeat.beat()
         for sink in self._sinks:
-            sink.show_news()
-        if now_s >= self._expiry_due_s and not self.guest:
+            sink.show_updates()
+        if now_s >= self._expiry_due_s and not self.is_replay:
             self._expiry_due_s = now_s + _EXPIRY_PERIOD_S
             self._guarded(self._expire)
 
-    def _tend(self, night: LiveNight) -> None:
+    def _preview_and_recover(self, night: LiveNight) -> None:
         night.preview()
         wanted = self.nights.recoveries[night].step()
         if wanted is not None and self.link:
@@ -219,7 +233,7 @@ class Worker:
         for message in messages:
             if self.link:
                 self.link.send(message)
-            if not message.stored or message.provisional:
+            if not is_numbered(message):
                 for sink in self._sinks:
                     sink.offer(night, message)
 

@@ -31,7 +31,7 @@ class NightStart(Message, kw_only=True, frozen=True):
 
 
 class Done(Message, kw_only=True, frozen=True):
-    """A producer's last word on a night that lasted `t_s`."""
+    """A producer's last message of a night that lasted `t_s`."""
 
     kind = "done"
     per_producer = True

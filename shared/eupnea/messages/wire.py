@@ -42,15 +42,19 @@ def receive(topic: str, payload: bytes) -> Message:
     return message
 
 
+def is_numbered(message: Message) -> bool:
+    """Whether it has a `seq`, and so is journalled, acknowledged, and sent again when lost."""
+    return message.stored and not message.provisional
+
+
 def check_envelope(message: Message) -> None:
-    numbered = message.stored and not message.provisional
     names = {"bed": message.bed, "producer": message.producer}
     if message.stored or message.night:
         names["night"] = message.night
     for field, name in names.items():
         if not re.match(NAME_PATTERN, name):
             raise BadMessageError(f"`{field}` is not a valid name")
-    if numbered and message.seq is None:
+    if is_numbered(message) and message.seq is None:
         raise BadMessageError("`seq` is missing")
 
 

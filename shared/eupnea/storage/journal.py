@@ -17,6 +17,8 @@ from eupnea.messages.wire import BadMessageError, decode, encode, message_kinds
 #: Stored as the database's `user_version`. A change needs a migration in `_prepare`, and a test of it.
 FORMAT_VERSION = 1
 _BUSY_TIMEOUT_S = 30
+_COMPRESSION_LEVEL = 3
+_PAGE_ROWS = 200
 
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -67,7 +69,7 @@ class Journal:
         """Add a batch in one transaction."""
         final, provisional = [], []
         for message in messages:
-            payload = zlib.compress(encode(message), 3)
+            payload = zlib.compress(encode(message), _COMPRESSION_LEVEL)
             if message.provisional:
                 provisional.append((message.producer, message.kind, payload))
             else:
@@ -89,7 +91,7 @@ class Journal:
     def messages(self, kinds: Collection[str]) -> Iterator[Message]:
         """The final messages of these kinds, in the order written."""
         cursor = 0
-        while batch := self.after(cursor, kinds, 200):
+        while batch := self.after(cursor, kinds, _PAGE_ROWS):
             cursor = batch[-1][0]
             yield from (message for _, message in batch)
 

@@ -193,5 +193,5 @@ def _local_start(start: NightStart) -> datetime | None:
         return None
     local = datetime.fromisoformat(start.start).replace(tzinfo=None)
     offset_s = local.replace(tzinfo=UTC).timestamp() - start.start_utc_s
-    minutes = round(offset_s / 60)
-    return local.replace(tzinfo=timezone(timedelta(minutes=minutes if abs(minutes) < 1440 else 0)))
+    offset = timedelta(minutes=round(offset_s / 60))
+    return local.replace(tzinfo=timezone(offset) if abs(offset) < timedelta(days=1) else UTC)
