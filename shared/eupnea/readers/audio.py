@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,13 @@ LOWEST_RATE_HZ = 2000
 BLOCK_SAMPLES = 2 * AUDIO_RATE_HZ
 #: Timestamps that jump by less than this are rounding, not lost sound.
 SMALLEST_GAP_S = 0.2
+_GATHERED_S = 4
+
+
+class _SampleForm(NamedTuple):
+    rate_hz: int
+    name: str
+    channels: int
 
 
 def read_audio(file: File, container: str) -> Source:
@@ -126,6 +133,7 @@ def _aac_frames(track: AacTrack) -> Frames:
         packet.update(content)
         with suppress(av.FFmpegError):
             for frame in decoder.decode(packet) if content else ():
+                # What comes before time 0 is the encoder's lead-in.
                 if t_s > -frame.samples / frame.sample_rate / 2:
                     yield t_s, frame
 
@@ -135,23 +143,24 @@ def _gathered(frames: Frames) -> Iterator[tuple[float, int, Samples]]:
     import av
 
     fifo = av.AudioFifo()
-    # The time of the first sample in the queue, and the queue's sample format.
-    t_s, shape = 0.0, (1, "", 0)
+    # The time of the first sample in the queue, and how the queue's samples are stored.
+    t_s, form = 0.0, _SampleForm(rate_hz=1, name="", channels=0)
     for stamp_s, frame in frames:
-        own_shape = (frame.sample_rate, frame.format.name, frame.layout.nb_channels)
-        queued = fifo.samples
-        end_s = t_s + queued / shape[0]
-        jumped = end_s + SMALLEST_GAP_S < stamp_s < MAX_NIGHT_S
         if frame.sample_rate < LOWEST_RATE_HZ:
             continue
-        if jumped or own_shape != shape or queued >= 4 * shape[0]:
+        own_form = _SampleForm(frame.sample_rate, frame.format.name, frame.layout.nb_channels)
+        queued_s = fifo.samples / form.rate_hz
+        end_s = t_s + queued_s
+        jumped = end_s + SMALLEST_GAP_S < stamp_s < MAX_NIGHT_S
+        if jumped or own_form != form or queued_s >= _GATHERED_S:
             if waiting := fifo.read():
-                yield t_s, shape[0], _mono(waiting)
-            t_s, shape, fifo = stamp_s if jumped else end_s, own_shape, av.AudioFifo()
+                yield t_s, form.rate_hz, _mono(waiting)
+            t_s = stamp_s if jumped else end_s
+            form, fifo = own_form, av.AudioFifo()
         frame.pts = None
         fifo.write(frame)
     if waiting := fifo.read():
-        yield t_s, shape[0], _mono(waiting)
+        yield t_s, form.rate_hz, _mono(waiting)
 
 
 def _mono(frame: "AudioFrame") -> Samples:
@@ -171,6 +180,14 @@ def _mono(frame: "AudioFrame") -> Samples:
     return mono
 
 
+def _follows(piece: tuple[float, int, Samples] | None, end_s: float, rate_hz: int) -> bool:
+    """Whether `piece` carries on, at the same rate, from sound that ended at `end_s`."""
+    if piece is None:
+        return False
+    t_s, own_rate_hz, _ = piece
+    return own_rate_hz == rate_hz and t_s <= end_s + 0.01
+
+
 def _resampled(pieces: Iterator[tuple[float, int, Samples]]) -> Iterator[tuple[float, Samples]]:
     """Blocks at the analysis rate. Each unbroken stretch has its own resampler, so none smears over a gap."""
     import soxr
@@ -184,7 +201,7 @@ def _resampled(pieces: Iterator[tuple[float, int, Samples]]) -> Iterator[tuple[f
         while piece and not last:
             t_s, _, samples = piece
             piece = next(pieces, None)
-            last = not piece or piece[1] != rate_hz or piece[0] > t_s + len(samples) / rate_hz + 0.01
+            last = not _follows(piece, t_s + len(samples) / rate_hz, rate_hz)
             if rate_hz != AUDIO_RATE_HZ:
                 samples = resampler.resample_chunk(samples, last)
             held = np.concatenate([held, samples])

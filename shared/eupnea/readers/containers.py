@@ -13,6 +13,11 @@ _MAGIC = {
     b"\x30\x26\xb2\x75": "asf",
     b"riff\x2e\x91": "w64",
 }
+#: Encoders differ by up to a frame in what they count as the stream's size.
+_MP3_FRAME_BYTES = 2000
+_OGG_HEADER_BYTES = 27
+_OGG_LARGEST_PAGE = 2**16
+_OGG_END_OF_STREAM = 0x04
 
 
 def container_of(file: File) -> str | None:
@@ -27,7 +32,8 @@ def container_of(file: File) -> str | None:
         return "mov"
     # FF FE and FF FF would be MPEG layer I, which nobody records in; the first is UTF-16's mark.
     if len(head) > 2 and head[0] == 0xFF and 0xE0 <= head[1] < 0xFE:
-        return "mp3" if head[1] & 0x06 else "aac"
+        mpeg_layer = head[1] & 0x06
+        return "mp3" if mpeg_layer else "aac"
     return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), "mp3" if tagged else None)
 
 
@@ -43,20 +49,25 @@ def ends_early(file: File, container: str) -> bool:
         # All ones is how a writer to a pipe says that it does not know.
         return size == 0 or file.size < at + size < 2**32 - 1
     if container == "mp3":
-        return file.size - _tag_bytes(file.head) < _xing_bytes(file) - 2000
-    if container == "ogg":
-        with file.open() as stream:
-            stream.seek(max(file.size - 2**17, 0))
-            tail = stream.read()
-        page = tail[tail.rfind(b"OggS\0") :].ljust(27, b"\0")
-        closes_stream, lengths = page[5] & 4, page[27 : 27 + page[26]]
-        return not closes_stream or len(page) < 27 + page[26] + sum(lengths)
-    return False
+        return file.size - _tag_bytes(file.head) < _xing_bytes(file) - _MP3_FRAME_BYTES
+    return container == "ogg" and not _ogg_is_closed(file)
 
 
 def is_unsized_wav(file: File) -> bool:
     """Whether the recorder stopped before it wrote the length into the header."""
     return _wav_data(file.head)[1] == 0
+
+
+def _ogg_is_closed(file: File) -> bool:
+    """Whether the last page is whole, and is flagged as the end of its stream."""
+    with file.open() as stream:
+        stream.seek(max(file.size - 2 * _OGG_LARGEST_PAGE, 0))
+        tail = stream.read()
+    page = tail[tail.rfind(b"OggS\0") :].ljust(_OGG_HEADER_BYTES, b"\0")
+    header_type, page_segments = page[5], page[_OGG_HEADER_BYTES - 1]
+    segment_table = page[_OGG_HEADER_BYTES:][:page_segments]
+    is_whole = len(page) >= _OGG_HEADER_BYTES + page_segments + sum(segment_table)
+    return is_whole and bool(header_type & _OGG_END_OF_STREAM)
 
 
 def _wav_data(head: bytes) -> tuple[int, int]:

@@ -22,6 +22,7 @@ _AAC_CONFIG = re.compile(
     re.DOTALL,
 )
 _LARGEST_PACKET = 2**16
+_MOST_BOXES = 100
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ def aac_track(file: File) -> AacTrack | None:
 def _described(file: File, stream: BinaryIO, track: Boxes, media: Boxes) -> AacTrack | None:
     tables = _boxes(stream, *_boxes(stream, *media[b"minf"][0])[b"stbl"][0])
     header = _content(stream, media, b"mdhd")
+    # Version 1 of a box has 64-bit times.
     ticks_per_s, ticks = struct.unpack_from(">20xIQ" if header[:1] == b"\1" else ">12xII", header)
     edits, lead_in = 1, 0
     if b"edts" in track:
@@ -93,7 +95,8 @@ def _described(file: File, stream: BinaryIO, track: Boxes, media: Boxes) -> AacT
     config = _AAC_CONFIG.search(_content(stream, tables, b"stsd"))
     indexed = {b"stts", b"stsc"} <= tables.keys() and {b"stco", b"co64"} & tables.keys()
     sizes_listed = _content(stream, tables, b"stsz")[4:8] == bytes(4)
-    if not (config and indexed and sizes_listed and ticks and edits == 1 and 0 <= lead_in < ticks_per_s):
+    is_uncut = edits == 1 and 0 <= lead_in < ticks_per_s
+    if not (config and indexed and sizes_listed and ticks and is_uncut):
         return None
     duration_s, lead_in_s = (ticks - lead_in) / ticks_per_s, lead_in / ticks_per_s
     return AacTrack(file, config[2][: config[1][0]], duration_s, lead_in_s, ticks_per_s, tables)
@@ -101,11 +104,12 @@ def _described(file: File, stream: BinaryIO, track: Boxes, media: Boxes) -> AacT
 
 def _boxes(stream: BinaryIO, at: int, end: int) -> Boxes:
     found: Boxes = {}
-    for _ in range(100):
+    for _ in range(_MOST_BOXES):
         if at + 8 > end:
             break
         stream.seek(at)
         size, kind, long_size = struct.unpack(">I4sQ", stream.read(16).ljust(16, b"\0"))
+        # A size of 1 says that a 64-bit one follows, and 0 that the box runs to the end.
         header, size = (16, long_size) if size == 1 else (8, size or end - at)
         if size < header:
             break

@@ -1,5 +1,6 @@
 """Arrays of samples as tracks of messages, each small enough for the broker."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -23,6 +24,21 @@ LONGEST_PERIOD_S = 60.0
 HOLE_S = 60.0
 #: What oximeters write for a saturation or a pulse that they do not have.
 NO_READING_CODES = (0, 127, 255, 511, 65535)
+#: A longer interval is a hole in the recording.
+LONGEST_RR_MS = 60_000
+
+#: 255 and above are codes for no pulse.
+_HIGHEST_PULSE_BPM = 254
+_HIGHEST_PERFUSION_PCT = 25
+_RR_BLOCK_BEATS = 2000
+#: Of a longer interval, no more than this counts as time in which the heart was followed.
+_LONGEST_BEAT_S = 3.0
+#: An ECG's height is judged from up to this many pieces, each long enough to hold a beat.
+_HEIGHT_PIECES = 200
+_HEIGHT_PIECE_S = 2
+_POSSIBLE_HEIGHTS_UV = (30, 100_000)
+_USUAL_HEIGHT_UV = 1000
+_LARGEST_SAMPLE_UV = 999_999
 
 
 class OximetryRun(NamedTuple):
@@ -53,10 +69,9 @@ def spo2_track(runs: Sequence[OximetryRun]) -> Track:
         period_s = run.period_s * step
         # Scaled integers give 89.998 for 90, which would count as time under 90.
         spo2 = _within(run.spo2_pct[::step], 100, decimals=1)
-        # 255, 511 and 65535 are the vendors' codes for no pulse.
-        pulse = np.empty(0) if run.pulse_bpm is None else _within(run.pulse_bpm[::step], 254, decimals=1)
-        perfusion = np.empty(0) if run.perfusion_pct is None else _within(run.perfusion_pct[::step], 25, 2)
-        motion = np.empty(0) if run.motion is None else run.motion[::step]
+        pulse = _within(_thinned(run.pulse_bpm, step), _HIGHEST_PULSE_BPM, decimals=1)
+        perfusion = _within(_thinned(run.perfusion_pct, step), _HIGHEST_PERFUSION_PCT, decimals=2)
+        motion = _thinned(run.motion, step)
         size = int(BLOCK_S / period_s)
         blocks += (
             Spo2(
@@ -77,13 +92,13 @@ def spo2_track(runs: Sequence[OximetryRun]) -> Track:
 
 def rr_track(times_s: Floats, rr_ms: Floats) -> Track:
     """Beats at rising `times_s`, each with the interval that it ends."""
-    real = (rr_ms >= 1) & (rr_ms < 60_000)
+    real = (rr_ms >= 1) & (rr_ms < LONGEST_RR_MS)
     times_s, rr_ms = times_s[real], rr_ms[real]
     blocks: list[Message] = []
     first = 0
     while first < len(times_s):
         t_s = float(np.floor(times_s[first]))
-        last = min(int(np.searchsorted(times_s, t_s + BLOCK_S)), first + 2000)
+        last = min(int(np.searchsorted(times_s, t_s + BLOCK_S)), first + _RR_BLOCK_BEATS)
         offsets_s = np.round(times_s[first:last] - t_s, 4).tolist()
         blocks.append(
             RrIntervals(t_s=t_s, offsets_s=offsets_s, rr_ms=np.round(rr_ms[first:last], 3).tolist())
@@ -91,7 +106,9 @@ def rr_track(times_s: Floats, rr_ms: Floats) -> Track:
         first = last
     # A span ends just after its last beat, so that the beat lies inside it.
     ends_s = times_s + 0.001
-    starts_s = times_s - np.minimum(np.minimum(rr_ms / 1000, 3), np.abs(times_s))
+    followed_s = np.minimum(rr_ms / 1000, _LONGEST_BEAT_S)
+    # The first interval may have begun before the file did.
+    starts_s = times_s - np.minimum(followed_s, np.abs(times_s))
     return _held(RrIntervals, blocks, starts_s, ends_s, float(ends_s.max(initial=0)))
 
 
@@ -101,7 +118,7 @@ def ecg_track(
     """An ECG that `read(first, last)` fetches piece by piece, in `unit`, with NaN for a lost sample."""
     step = int(np.ceil(rate_hz / ECG_RATES_HZ[1]))
     size = min(int(BLOCK_S * rate_hz / step), ECG_BLOCK_SAMPLES) * step
-    spreads = _spreads(read, runs, int(2 * rate_hz))
+    spreads = _spreads(read, runs, int(_HEIGHT_PIECE_S * rate_hz))
     alive = spreads[spreads > 0]
     scale = _microvolts_in(unit, float(np.median(alive))) if len(alive) else 1.0
 
@@ -110,15 +127,17 @@ def ecg_track(
             for at in range(0, run.size, size):
                 samples = read(run.first + at, run.first + min(at + size, run.size))[::step] * scale
                 for first, last in true_runs(np.isfinite(samples)):
+                    clipped = samples[first:last].clip(-_LARGEST_SAMPLE_UV, _LARGEST_SAMPLE_UV)
                     yield Ecg(
                         t_s=run.t_s + (at + first * step) / rate_hz,
                         rate_hz=rate_hz / step,
-                        samples_uv=np.rint(samples[first:last].clip(-999_999, 999_999)).astype(int).tolist(),
+                        samples_uv=np.rint(clipped).astype(int).tolist(),
                     )
 
     spans = [(run.t_s, run.t_s + run.size / rate_hz) for run in runs]
     # A flat ECG still counts for a little: it is the analysis that says a lead was off, and when.
-    usable_s = sum(end - begin for begin, end in spans) * max(len(alive), 0.01) / max(len(spreads), 1)
+    alive_share = max(len(alive), 0.01) / max(len(spreads), 1)
+    usable_s = sum(end - begin for begin, end in spans) * alive_share
     return Track(
         kind=Ecg, spans=spans, end_s=spans[-1][1] if spans else 0.0, blocks=blocks, usable_s=usable_s
     )
@@ -131,9 +150,9 @@ def cut_at(breaks: NDArray[np.bool_]) -> list[tuple[int, int]]:
 
 
 def _spreads(read: Callable[[int, int], Floats], runs: Sequence[SampleRun], size: int) -> Floats:
-    """Peak-to-peak heights of up to 200 short pieces from all over a channel; 0 where it is flat or lost."""
+    """Peak-to-peak heights of short pieces from all over a channel; 0 where it is flat or lost."""
     total = runs[-1].first + runs[-1].size if runs else 0
-    pieces = (read(at, min(at + size, total)) for at in range(0, total, max(size, total // 200)))
+    pieces = (read(at, min(at + size, total)) for at in range(0, total, max(size, total // _HEIGHT_PIECES)))
     known = (piece[np.isfinite(piece)] for piece in pieces)
     return np.array([np.ptp(piece) if len(piece) else 0.0 for piece in known])
 
@@ -141,9 +160,14 @@ def _spreads(read: Callable[[int, int], Floats], runs: Sequence[SampleRun], size
 def _microvolts_in(unit: str, height: float) -> float:
     """The stated unit, unless it makes beats of an impossible height; then the one that makes them sane."""
     scale = {"v": 1e6, "mv": 1e3, "nv": 1e-3}.get(unit.strip().lower(), 1.0)
-    if 30 <= height * scale <= 100_000:
+    if _POSSIBLE_HEIGHTS_UV[0] <= height * scale <= _POSSIBLE_HEIGHTS_UV[1]:
         return scale
-    return float(1000.0 ** np.clip(np.round(np.log10(1000 / height) / 3), -10, 10))
+    thousands = np.round(np.log10(_USUAL_HEIGHT_UV / height) / 3)
+    return float(1000.0 ** np.clip(thousands, -10, 10))
+
+
+def _thinned(values: Floats | None, step: int) -> Floats:
+    return np.empty(0) if values is None else values[::step]
 
 
 def _within(values: Floats, highest: float, decimals: int) -> Floats:
@@ -152,7 +176,7 @@ def _within(values: Floats, highest: float, decimals: int) -> Floats:
 
 
 def _nullable(values: Floats) -> list[float | None]:
-    return [value if value == value else None for value in values.tolist()]
+    return [None if math.isnan(value) else value for value in values.tolist()]
 
 
 def _held(

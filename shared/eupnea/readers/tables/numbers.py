@@ -15,6 +15,16 @@ _NO_READING = re.compile(r"[-_.?*\u2013\u2014]*|nan|n/?a|#n/a|null|none|nil|no ?
 _DECIMAL = {
     mark: re.compile(rf"[{mark}](?:(?!\d{{3}}(?![\de]))|(?<=\d{{4}}.)|(?<=\D0.)|(?<=\D.))") for mark in ".,"
 }
+_PADDING = re.compile(
+    r"""^[\s\0]+ | [\s\0]+$
+    | ['\u2019]                          # 1'050
+    | (?<![.,]\d{3}) \s (?=\d{3}(?!\d))  # 1 050
+    | \s (?=\D)                          # 95 %
+    """,
+    re.VERBOSE,
+)
+#: Anything larger is damage, and would overflow in sums.
+_LARGEST = 1e20
 
 
 def is_number(cell: str) -> bool:
@@ -51,7 +61,7 @@ class Numbers:
 def _plain(cell: str) -> str:
     """Without spaces and apostrophes, which part thousands, and with ASCII digits and signs."""
     plain = unicodedata.normalize("NFKC", cell).casefold().replace("\u2212", "-").replace("\u03bc", "u")
-    return re.sub(r"^[\s\0]+|[\s\0]+$|['\u2019]|(?<![.,]\d{3})\s(?=\d{3}(?!\d))|\s(?=\D)", "", plain[:80])
+    return _PADDING.sub("", plain[:80])
 
 
 def _decimal_mark(before: Sequence[str], cells: Sequence[str]) -> str:
@@ -62,6 +72,7 @@ def _decimal_mark(before: Sequence[str], cells: Sequence[str]) -> str:
     marked = [cell for cell in cells if "." in cell or "," in cell]
     text = "\n" + "\n".join(cell for cell in marked[:: len(marked) // 200 + 1] if is_number(cell))
     marks = [mark for mark in ".," if mark in text]
+    # In 1,050.5 the later mark is the decimal one.
     if both := re.search(r"([.,])\d{3}(?!\1)([.,])\d", text):
         return both[2]
     if len(marks) != 1:
@@ -69,6 +80,7 @@ def _decimal_mark(before: Sequence[str], cells: Sequence[str]) -> str:
     other = "," if marks[0] == "." else "."
     if _DECIMAL[marks[0]].search(text):
         return marks[0]
+    # A number has one decimal mark at most.
     if re.search(r"[.,]\d{3}[.,]", text):
         return other
     # Is 1,050 about one or about a thousand? A signal or a time runs smoothly under the right reading.
@@ -85,7 +97,7 @@ def _parse(cells: Sequence[str], decimal: str) -> Floats:
         if decimal == "." or "." not in "".join(cells):
             plain = cells if decimal == "." else [cell.replace(",", ".") for cell in cells]
             values = np.fromiter(map(float, plain), float, len(cells))
-            return np.where(np.abs(values) < 1e20, values, np.nan)
+            return np.where(np.abs(values) < _LARGEST, values, np.nan)
     except ValueError:
         pass
     known = {cell: _parse_one(cell, decimal) for cell in set(cells)}
@@ -97,9 +109,12 @@ def _parse_one(cell: str, decimal: str) -> float:
     if found is None:
         return math.nan
     thousands = "," if decimal == "." else "."
-    number = found[1] if _DECIMAL[thousands].search(f" {found[1]}") else found[1].replace(thousands, "")
+    number = found[1]
+    # A cell typed by hand may use the other mark for its decimals.
+    if not _DECIMAL[thousands].search(f" {number}"):
+        number = number.replace(thousands, "")
     try:
         value = float(number.replace(",", "."))
     except ValueError:
         return math.nan
-    return value if abs(value) < 1e20 else math.nan
+    return value if abs(value) < _LARGEST else math.nan

@@ -1,25 +1,30 @@
 """A table's columns, with the time of each row, as evenly sampled signals."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.source import Track
+from eupnea.readers.tables.beat_times import PACE_BEATS, interval_ends_s, keeps_pace
+from eupnea.readers.tables.even_rate import Waveform, at_even_rate, usual_step_s
 from eupnea.readers.tables.oximetry_grid import even_runs
 from eupnea.readers.tracks import (
     ECG_RATES_HZ,
     LONGEST_PERIOD_S,
+    LONGEST_RR_MS,
     OximetryRun,
-    SampleRun,
-    cut_at,
     ecg_track,
     rr_track,
     spo2_track,
 )
 
 _UNIT_HINT = "if its times are not in seconds, say so, as in --columns time_ms,"
+#: A MAX30102 gives 18 bits in a 24-bit word.
 _FULL_SCALE = 2**18
+_LOWEST_LIGHT_RATE_HZ = 12.5
+_SHORTEST_STEP_S = 1e-5
+#: A heart's median interval lies between those of 300 and 20 beats a minute.
+_USUAL_RR_MS = (200, 3000)
 _FLOOR_PCT = 50.0
 
 
@@ -79,23 +84,22 @@ def _is_a_count(motion: Floats) -> bool:
 def in_milliseconds(rr: Floats) -> Floats | None:
     """Beat intervals in either unit; None if they fit no heart, as when "RR" is a rate of breathing."""
     known = rr[rr > 0]
-    middle = np.median(known) if len(known) else 1000
-    return rr if 200 <= middle <= 3000 else rr * 1000 if 0.2 <= middle <= 3 else None
+    if not len(known):
+        return rr
+    for unit_ms in (1, 1000):
+        if _USUAL_RR_MS[0] <= np.median(known) * unit_ms <= _USUAL_RR_MS[1]:
+            return rr * unit_ms
+    return None
 
 
 def beats(name: str, times_s: Floats, rr_ms: Floats) -> Track:
     """Beats at the times that end their intervals, whichever end the table stamps."""
-    real = (rr_ms > 0) & (rr_ms < 60_000)
+    real = (rr_ms > 0) & (rr_ms < LONGEST_RR_MS)
     times_s, rr_s = times_s[real], rr_ms[real] / 1000
-    if len(times_s) > 10:
-        steps_s = np.diff(times_s)
-        if not _keeps_pace(times_s, rr_s):
+    if len(times_s) > PACE_BEATS:
+        if not keeps_pace(times_s, rr_s):
             raise InputError(f"{name}: its times do not keep pace with its RR intervals; {_UNIT_HINT}rr")
-        as_ends, as_starts = (np.median(np.abs(steps_s - each)) for each in (rr_s[1:], rr_s[:-1]))
-        if as_starts < as_ends / 2:
-            times_s = times_s + rr_s
-        elif as_ends > 0.02:
-            times_s = _by_intervals(times_s, rr_s)
+        times_s = interval_ends_s(times_s, rr_s)
     rising = np.diff(np.maximum.accumulate(times_s), prepend=-np.inf) > 0
     return rr_track(times_s[rising], rr_s[rising] * 1000)
 
@@ -115,7 +119,7 @@ def light(name: str, times_s: Floats, red: Floats, infrared: Floats) -> tuple[Tr
         warnings.append(
             f"{name} was taken for a MAX30102's raw words, and the bits above its 18 were dropped."
         )
-    rate_hz, runs, (red, infrared) = _evenly(name, times_s, [red, infrared], 12.5, "red,ir")
+    rate_hz, runs, (red, infrared) = _evenly(name, times_s, [red, infrared], _LOWEST_LIGHT_RATE_HZ, "red,ir")
     for t_s, first, size in runs:
         pair = red[first : first + size], infrared[first : first + size]
         block = ppg.readings(*pair, rate_hz)
@@ -128,28 +132,6 @@ def light(name: str, times_s: Floats, red: Floats, infrared: Floats) -> tuple[Tr
     return spo2_track(found), warnings
 
 
-def _keeps_pace(times_s: Floats, rr_s: Floats) -> bool:
-    """Judged beat by beat, which holes do not disturb, or over ten beats, which coarse stamps do not."""
-    per_beat_s = (np.median(np.diff(times_s)), np.median(times_s[10:] - times_s[:-10]) / 10)
-    return any(0.5 < step_s / np.median(rr_s) < 2 for step_s in per_beat_s)
-
-
-def _by_intervals(stamps_s: Floats, rr_s: Floats) -> Floats:
-    """Beat times from the sum of the intervals, held to stamps that are too coarse to be used themselves."""
-    summed_s = np.cumsum(rr_s)
-    times_s = np.empty(len(rr_s))
-    stretches = cut_at(np.diff(stamps_s) - rr_s[1:] > 3)
-    for first, last in stretches:
-        at = np.arange(first, last)
-        parts: list[NDArray[np.int_]] = np.array_split(at, len(at) // 60 + 1)
-        lags_s = [np.median(stamps_s[part] - summed_s[part]) for part in parts]
-        times_s[at] = summed_s[at] + np.interp(at, [part.mean() for part in parts], lags_s)
-    # Beats that would fall before the file's second 0 move their stretch later, so that none is lost.
-    first, last = stretches[0]
-    times_s[first:last] += max(min(float(stamps_s[0]), 0.0) - times_s[0], 0.0)
-    return times_s
-
-
 def _has_stray_bits(counts: Floats) -> bool:
     """Whether a logger kept the rubbish above a MAX30102's 18 bits: it is constant, or makes leaps."""
     known = counts[~np.isnan(counts)]
@@ -158,34 +140,11 @@ def _has_stray_bits(counts: Floats) -> bool:
     return bool(np.abs(np.diff(known % _FULL_SCALE)).sum() <= np.abs(np.diff(known)).sum())
 
 
-def _evenly(
-    name: str, times_s: Floats, columns: list[Floats], lowest_hz: float, roles: str
-) -> tuple[float, list[SampleRun], list[Floats]]:
-    """One rate for a waveform, its unbroken runs, and its columns at that rate."""
-    steps_s = np.diff(times_s)
-    ahead = min(len(steps_s), 20)
-    usual_s = np.median(times_s[ahead:] - times_s[: len(times_s) - ahead]) / ahead if ahead else 0
-    if not 1e-5 < usual_s < 1.01 / lowest_hz:
+def _evenly(name: str, times_s: Floats, columns: list[Floats], lowest_hz: float, roles: str) -> Waveform:
+    step_s = usual_step_s(times_s)
+    if not _SHORTEST_STEP_S < step_s < 1.01 / lowest_hz:
         raise InputError(
-            f"{name}: its samples are {usual_s:.3g} s apart, and at least {lowest_hz:g} a second are needed; "
+            f"{name}: its samples are {step_s:.3g} s apart, and at least {lowest_hz:g} a second are needed; "
             f"{_UNIT_HINT}{roles}"
         )
-    pieces = [(a, b) for a, b in cut_at(steps_s > max(0.1, 2.5 * usual_s)) if b - a > 1]
-    lasting_s = sum(times_s[b - 1] - times_s[a] for a, b in pieces)
-    rate_hz = max(
-        float(sum(b - a - 1 for a, b in pieces) / lasting_s) if lasting_s else 1 / usual_s, lowest_hz
-    )
-    if abs(rate_hz - round(rate_hz)) * lasting_s < 1:
-        rate_hz = float(round(rate_hz))
-    runs, parts, total, free_s = [], [], 0, -np.inf
-    for first, last in pieces:
-        own_s, part = times_s[first:last], [column[first:last] for column in columns]
-        # The samples stay as they are unless their clock strays from the common rate.
-        if np.abs(own_s - own_s[0] - np.arange(last - first) / rate_hz).max() > 0.1:
-            grid_s = own_s[0] + np.arange(int((own_s[-1] - own_s[0]) * rate_hz) + 1) / rate_hz
-            part = [np.interp(grid_s, own_s, column) for column in part]
-        runs.append(SampleRun(float(max(own_s[0], free_s)), total, len(part[0])))
-        parts.append(part)
-        total, free_s = total + len(part[0]), runs[-1].t_s + len(part[0]) / rate_hz
-    even = [np.concatenate([np.empty(0), *(part[index] for part in parts)]) for index in range(len(columns))]
-    return float(rate_hz), runs, even
+    return at_even_rate(times_s, columns, step_s, lowest_hz)

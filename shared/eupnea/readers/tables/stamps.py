@@ -24,8 +24,11 @@ _AFTERNOON = ("p", "下", "午後", "오후", "n")
 _ZONE = r" ?(?:utc|gmt)?[-+][01]\d(?::?\d\d)?$|z$|utc$|gmt$"
 # 20:56.0 is no time of day, but the minutes and seconds that a spreadsheet has left of one.
 _CLOCK = re.compile(
-    rf"(?:({_HALF}) ?)?(?<![\d:])(\d\d?):([0-5]?\d)(?::([0-6]?\d(?:[.,]\d+)?)|(?![.,]\d))"
-    rf"(?::(\d{{3}}))?(?![\d:]) ?({_HALF})?({_ZONE})?"
+    rf"(?:(?P<half_before>{_HALF}) ?)?"
+    r"(?<![\d:])(?P<hours>\d\d?):(?P<minutes>[0-5]?\d)"
+    r"(?::(?P<seconds>[0-6]?\d(?:[.,]\d+)?)|(?![.,]\d))"
+    r"(?::(?P<milliseconds>\d{3}))?(?![\d:])"
+    rf" ?(?P<half_after>{_HALF})?(?P<zone>{_ZONE})?"
 )
 _DOTTED = re.compile(r"(?<![\d.])([0-2]?\d)\.([0-5]\d)\.([0-5]\d)$")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?")
@@ -45,6 +48,7 @@ _MONTHS = (
     "de[cz]|dic|gru|дек",
 )
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+_MOST_DATES = 5000
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -63,18 +67,22 @@ def split_stamp(cell: str) -> Stamp:
         found = _CLOCK.search(text := _DOTTED.sub(r"\1:\2:\3", text))
     if found is None:
         return Stamp(math.nan, text)
-    early, hours, minutes, seconds, milliseconds, late, zone = found.groups()
-    hour = int(hours)
-    if (half := early or late) and hour <= 12:
-        hour = hour % 12 + 12 * half.startswith(_AFTERNOON)
-    total = hour * 3600 + int(minutes) * 60 + (float(seconds.replace(",", ".")) if seconds else 0)
     rest = f"{text[: found.start()]} {text[found.end() :]}".strip()
-    total += int(milliseconds) / 1000 if milliseconds else 0
-    if not zone:
-        return Stamp(total, rest)
-    digits = re.sub(r"\D", "", zone).ljust(4, "0")
-    offset_s = int(digits[:2]) * 3600 + int(digits[2:]) * 60
-    return Stamp(total, rest, -offset_s if "-" in zone else offset_s)
+    return Stamp(_seconds_of_day(found), rest, _utc_offset_s(found["zone"]) if found["zone"] else math.nan)
+
+
+def _seconds_of_day(clock: re.Match[str]) -> float:
+    hour = int(clock["hours"])
+    if (half := clock["half_before"] or clock["half_after"]) and hour <= 12:
+        hour = hour % 12 + 12 * half.startswith(_AFTERNOON)
+    seconds = float((clock["seconds"] or "0").replace(",", "."))
+    return hour * 3600 + int(clock["minutes"]) * 60 + seconds + int(clock["milliseconds"] or 0) / 1000
+
+
+def _utc_offset_s(zone: str) -> float:
+    hhmm = re.sub(r"\D", "", zone).ljust(4, "0")
+    offset_s = int(hhmm[:2]) * 3600 + int(hhmm[2:]) * 60
+    return -offset_s if "-" in zone else offset_s
 
 
 def with_colons(cell: str) -> str:
@@ -85,6 +93,7 @@ def with_colons(cell: str) -> str:
 def parse_day(text: str, order: DateOrder) -> float:
     """Days since 1970, or NaN. `order` matters only if no month's name or leading year settles it."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(c))
+    # A spreadsheet's serial number.
     if re.fullmatch(r"[2-7]\d{4}([.,]\d*)?", plain):
         return int(plain[:5]) - SERIAL_1970
     parts = re.findall(r"[0-9]+", plain)
@@ -132,7 +141,7 @@ class Stamps:
         days = self._days(name, order, np.bincount(indices[~np.isnan(seconds)], minlength=len(self._dates)))
         if days is None:
             return seconds, None, offsets_s
-        # Spreadsheets write midnight as a bare date.
+        # Spreadsheets write midnight as a bare date. It is that if a row beside it is within a minute.
         bare = np.flatnonzero(np.isnan(seconds))
         sides = np.array([bare - 1, (bare + 1) % len(seconds)])
         from_midnight_s = (days[indices[sides]] - days[indices[bare]]) * DAY_S + seconds[sides]
@@ -162,8 +171,8 @@ class Stamps:
     def _days(self, name: str, order: DateOrder | None, counts: NDArray[np.int_]) -> Floats | None:
         """The day that each distinct date stands for, under the one order of day and month that fits."""
         texts = list(self._dates)
-        if np.count_nonzero(counts) > 5000:
-            raise InputError(f"{name}: holds over 5,000 different dates; give one night at a time")
+        if np.count_nonzero(counts) > _MOST_DATES:
+            raise InputError(f"{name}: holds over {_MOST_DATES:,} different dates; give one night at a time")
         readings = {
             each: np.array([parse_day(t, each) if n else np.nan for t, n in zip(texts, counts, strict=True)])
             for each in _ORDERS
@@ -177,19 +186,24 @@ class Stamps:
             if order not in fitting:
                 raise InputError(f"{name}: dates such as {example!r} do not fit --date-order {order}")
             return readings[order]
-        # A night that passes midnight moves on by a day under the right order, and a month under the wrong.
-        spans = {each: np.nanmax(readings[each]) - np.nanmin(readings[each]) for each in fitting}
-        fitting = [each for each in fitting if spans[each] == min(spans.values())]
-        if named := date_in_name(name):
-            near = [e for e in fitting if abs(np.nanmin(readings[e]) - named.toordinal() + _EPOCH) <= 1]
-            fitting = near or fitting
-        # Nobody writes the month first with dots, and a short year first is too rare to ask about.
-        fitting = [
-            each for each in fitting if each != "ymd" and (each != "mdy" or "." not in example)
-        ] or fitting
-        if len({np.nanmin(readings[each]) for each in fitting}) > 1:
-            raise InputError(
-                f"{name}: the date {example!r} may have the day or the month first; "
-                "give --date-order dmy or --date-order mdy"
-            )
-        return readings[fitting[0]]
+        return readings[_likeliest_order(name, example, {each: readings[each] for each in fitting})]
+
+
+def _likeliest_order(name: str, example: str, days: dict[DateOrder, Floats]) -> DateOrder:
+    """Of the orders under which the dates exist, and the `days` that each makes of them."""
+    first_day = {order: np.nanmin(days[order]) for order in days}
+    # A night that passes midnight moves on by a day under the right order, and a month under the wrong.
+    spans = {order: np.nanmax(days[order]) - first_day[order] for order in days}
+    orders = [order for order in days if spans[order] == min(spans.values())]
+    if named := date_in_name(name):
+        named_day = named.toordinal() - _EPOCH
+        orders = [order for order in orders if abs(first_day[order] - named_day) <= 1] or orders
+    # Nobody writes the month first with dots, and a short year first is too rare to ask about.
+    unlikely = ("ymd", "mdy") if "." in example else ("ymd",)
+    orders = [order for order in orders if order not in unlikely] or orders
+    if len({first_day[order] for order in orders}) > 1:
+        raise InputError(
+            f"{name}: the date {example!r} may have the day or the month first; "
+            "give --date-order dmy or --date-order mdy"
+        )
+    return orders[0]
