@@ -5,8 +5,8 @@ import inspect
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from datetime import datetime, tzinfo
+from contextlib import contextmanager, suppress
+from datetime import datetime, time, timedelta, tzinfo
 from pathlib import Path
 from typing import Annotated, Any, cast
 from zoneinfo import ZoneInfo
@@ -16,7 +16,7 @@ import typer
 from eupnea.errors import InputError
 from eupnea.messages import Message
 from eupnea.messages.recording import Recording
-from eupnea.readers.options import DateOrder, ReadOptions
+from eupnea.readers.options import DateOrder, Moment, ReadOptions
 from eupnea.settings import Settings
 
 FilesArgument = Annotated[list[Path], typer.Argument(metavar="FILE...", help="The files of one night.")]
@@ -104,6 +104,12 @@ def _read_options(
     channels: Annotated[
         list[str] | None, _flag("--channel", "LABEL", "An EDF or WFDB channel to use. May be repeated.")
     ] = None,
+    from_time: Annotated[
+        str | None,
+        _flag("--from", "TIME", 'Judge from here: 23:10, "2025-03-06 23:10", or +1:30 after the start.'),
+    ] = None,
+    to_time: Annotated[str | None, _flag("--to", "TIME", "Judge up to here, written like --from.")] = None,
+    on_cpap: Annotated[bool, typer.Option("--cpap", help="The night was slept on CPAP.")] = False,
 ) -> ReadOptions:
     return ReadOptions(
         start=_start(start) if start else None,
@@ -114,7 +120,23 @@ def _read_options(
         columns=tuple(columns.split(",")) if columns else (),
         rate_hz=rate_hz,
         channels=tuple(channels or ()),
+        from_time=None if from_time is None else _moment("--from", from_time),
+        to_time=None if to_time is None else _moment("--to", to_time),
+        on_cpap=on_cpap,
     )
+
+
+def _moment(flag: str, text: str) -> Moment:
+    found = re.fullmatch(r"(\+?)(\d{1,5}):([0-5]\d)(?::([0-5]\d))?", text.strip())
+    with suppress(ValueError):
+        if found:
+            hours, minutes, seconds = int(found[2]), int(found[3]), int(found[4] or 0)
+            if found[1]:
+                return timedelta(hours=hours, minutes=minutes, seconds=seconds)
+            return time() if (hours, minutes, seconds) == (24, 0, 0) else time(hours, minutes, seconds)
+        if ":" in text:
+            return datetime.fromisoformat(text.strip())
+    raise InputError(f'{flag}: {text!r} is not like 23:10, "2025-03-06 23:10", or +1:30 after the start')
 
 
 def _start(text: str) -> datetime:

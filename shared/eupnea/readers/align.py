@@ -6,18 +6,23 @@ from datetime import UTC, datetime, time, timedelta, tzinfo
 from pathlib import Path
 
 from eupnea.errors import InputError
-from eupnea.messages import MAX_NIGHT_S
 from eupnea.readers.file import date_in_name, stamp_in_name
 from eupnea.readers.options import ReadOptions
-from eupnea.readers.source import CLOCK_YEARS, Clock, Source, Span, check_duration
+from eupnea.readers.source import CLOCK_YEARS, Clock, Source, Span
 from eupnea.readers.zones import in_zone
 
 #: Files further apart than this are from different nights.
 LONGEST_BREAK_S = 6 * 3600.0
 
 _DAY_S = 86_400.0
+#: Times that begin later than this count from something else, such as the device's last restart.
+_LONGEST_LEAD_S = _DAY_S
+#: Late in the 22nd century. Messages hold no later time.
+_LATEST_UTC_S = 7e9
+#: Some thirty years, which mends any clock that was never set.
+_LARGEST_OFFSET_S = 1e9
 #: Times with no date are worked out on this day, on which no clock was changed.
-_ANY_DAY = datetime(2001, 1, 10)
+ANY_DAY = datetime(2001, 1, 10)
 
 
 @dataclass
@@ -27,6 +32,10 @@ class Placement:
     start: datetime | None
     shifts_s: list[float]
     warnings: list[str]
+    #: The sleeper's time zone; None is this machine's.
+    zone: tzinfo | None = None
+    #: The time at the night's second 0, where the files have times but no date.
+    time_of_day: time | None = None
 
 
 def extent(source: Source) -> Span:
@@ -48,6 +57,7 @@ def clock_of(source: Source, options: ReadOptions) -> Clock:
 
 
 def place(sources: Sequence[Source], options: ReadOptions) -> Placement:
+    """Align the sources by their clocks and the options. Sources of different nights are an `InputError`."""
     if options.start and options.start.year not in CLOCK_YEARS:
         raise InputError(f"--start: the year {options.start.year} is not one in which a night was recorded")
     # The date in a name may be the evening's or the morning's, so another file's clock is better.
@@ -59,7 +69,7 @@ def place(sources: Sequence[Source], options: ReadOptions) -> Placement:
     offsets_s = _offsets_s(sources, options)
     clocked = {index: utc_s + offsets_s[index] for index, utc_s in _utc_s(clocks, dates, zone).items()}
 
-    # Files with no clock share one zero.
+    # A source's zero is the Unix time of its second 0. Files with no clock share one.
     start_s = in_zone(options.start, zone).timestamp() if options.start else min(clocked.values(), default=0)
     zeros_s = [clocked.get(index, start_s + offset_s) for index, offset_s in enumerate(offsets_s)]
     _check_one_night(sources, zeros_s, set(clocked), zone)
@@ -68,22 +78,27 @@ def place(sources: Sequence[Source], options: ReadOptions) -> Placement:
         zeros_s = [zero_s - min(zeros_s) + start_s for zero_s in zeros_s]
         warnings.append("Every file has a clock, so --start moved the whole night.")
 
-    placed = list(zip(sources, zeros_s, strict=True))
-    first_s = min(zero_s + extent(source)[0] for source, zero_s in placed)
-    end_s = max(zero_s + track.end_s for source, zero_s in placed for track in source.tracks)
-    night_s = min(first_s, *zeros_s, first_s if clocked else start_s)
-    if first_s - night_s > MAX_NIGHT_S / 2:
-        warnings.append(f"Times begin at {first_s - night_s:.0f} s, and are counted from there.")
-        night_s = first_s // 1
-    check_duration(" with ".join(source.name for source in sources[:3]), end_s - night_s)
-    start = in_zone(datetime.fromtimestamp(night_s, UTC), zone) if dates and 0 < night_s < 7e9 else None
-    return Placement(start, [round(zero_s - night_s, 6) for zero_s in zeros_s], warnings)
+    first_reading_s = min(zero_s + extent(source)[0] for source, zero_s in zip(sources, zeros_s, strict=True))
+    night_s = min(first_reading_s, *zeros_s)
+    if not clocked:
+        night_s = min(night_s, start_s)
+    if first_reading_s - night_s > _LONGEST_LEAD_S:
+        warnings.append(f"Times begin at {first_reading_s - night_s:.0f} s, and are counted from there.")
+        night_s = first_reading_s // 1
+    placement = Placement(None, [round(zero_s - night_s, 6) for zero_s in zeros_s], warnings, zone)
+    if (dates or clocked) and 0 < night_s < _LATEST_UTC_S:
+        start = in_zone(datetime.fromtimestamp(night_s, UTC), zone)
+        if dates:
+            placement.start = start
+        else:
+            placement.time_of_day = start.time()
+    return placement
 
 
 def _utc_s(clocks: Sequence[Clock], dates: Sequence[datetime], zone: tzinfo | None) -> dict[int, float]:
     """Seconds since 1970 for each clock, by its index. A time of day is put near the first date known."""
     first_time = next((clock for clock in clocks if isinstance(clock, time)), time())
-    near = in_zone(dates[0] if dates else datetime.combine(_ANY_DAY, first_time), zone).replace(tzinfo=None)
+    near = in_zone(dates[0] if dates else datetime.combine(ANY_DAY, first_time), zone).replace(tzinfo=None)
     moments = (_nearest(clock, near) if isinstance(clock, time) else clock for clock in clocks)
     return {index: in_zone(moment, zone).timestamp() for index, moment in enumerate(moments) if moment}
 
@@ -122,7 +137,7 @@ def _offsets_s(sources: Sequence[Source], options: ReadOptions) -> list[float]:
             raise InputError(
                 "--offset: every file has a clock; say which to move, as in --offset FILE=SECONDS"
             )
-        if not abs(offset_s) < 1e9:
+        if not abs(offset_s) < _LARGEST_OFFSET_S:
             raise InputError(f"--offset: {offset_s:g} s is not a usable number of seconds")
     return [
         next((named[name] for name in own if name in named), 0 if source.clock else named.get("", 0))
@@ -143,8 +158,8 @@ def _check_one_night(
                 for _, _, index in (latest, span)
             )
             raise InputError(
-                f"{first} and {second} are from different nights; analyse them one at a time or with "
-                "`eupnea cohort`, or mend a wrong clock with --offset FILE=SECONDS"
+                f"{first} and {second} are from different nights; analyse them one at a time, "
+                "store them with `eupnea import`, or mend a wrong clock with --offset FILE=SECONDS"
             )
         latest = max(latest, span, key=lambda each: each[1])
 

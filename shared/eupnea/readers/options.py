@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime, tzinfo
+from datetime import datetime, time, timedelta, tzinfo
 from typing import Literal, Self, get_args
 
 from eupnea.errors import InputError
+from eupnea.readers.source import CLOCK_YEARS
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+#: A date and time, a time of day, or the time since the recording began.
+Moment = datetime | time | timedelta
 
 MAX_FILES = 200
 #: A table as text. Eight hours of Polar ECG are 215 MB.
@@ -40,12 +43,22 @@ class ReadOptions:
     rate_hz: float | None = None
     #: Labels of the EDF or WFDB channels to use, where there is a choice.
     channels: tuple[str, ...] = ()
+    #: The hours to judge. With neither, a recording of over 12 h is cut to the 8 most likely to be the sleep.
+    from_time: Moment | None = None
+    to_time: Moment | None = None
+    #: The sleeper was on CPAP, though no file says so.
+    on_cpap: bool = False
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not 1 / 60 <= self.rate_hz <= 100_000:
             raise InputError(f"--rate: {self.rate_hz:g} is not from one sample a minute to 100,000 a second")
         if self.date_order not in (None, *get_args(DateOrder)):
             raise InputError(f"--date-order: {self.date_order!r} is none of dmy, mdy and ymd")
+        for flag, moment in (("--from", self.from_time), ("--to", self.to_time)):
+            if not isinstance(moment, Moment | None):
+                raise InputError(f"{flag}: {moment!r} is no datetime, time or timedelta")
+            if isinstance(moment, datetime) and moment.year not in CLOCK_YEARS:
+                raise InputError(f"{flag}: the year {moment.year} is not one in which a night was recorded")
 
     def in_zone(self, zone: tzinfo | None) -> Self:
         """These options, with `zone` unless they have their own."""
