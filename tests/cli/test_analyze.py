@@ -64,7 +64,7 @@ def test_save_stores_the_night_with_its_tags(tmp_path):
     [
         (b"", [], "night.csv: the file is empty"),
         (b"Time,SpO2,Pulse Rate\n22:20:56 Mar 06 2025,--,--\n", [], "night.csv: holds no valid reading"),
-        (np.random.default_rng(0).bytes(5000), [], "night.csv: not a known format"),
+        (np.random.default_rng(0).bytes(5000), [], "night.csv: a binary file of no known format"),
         (None, [], "night.csv: no such file"),
         (b"", ["--start", "tonight"], "--start: 'tonight'"),
         (b"", ["--offset", "soon"], "--offset: 'soon'"),

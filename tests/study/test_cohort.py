@@ -32,7 +32,7 @@ def test_a_folder_to_a_table_in_which_a_bad_file_is_a_row(folder):
     assert (done.returncode, done.stdout) == (0, "")
     assert "2 analysed, 1 failed" in done.stderr
     assert (bad["night"], bad["category"]) == ("'=bad", "")
-    assert "not a known format" in bad["error"]
+    assert "no known format" in bad["error"]
     assert float(ann["odi3"]) == eupnea.analyze(folder / "ann/ring.csv").oximetry.odi3
     assert (b["files"], b["mean_pct"], b["mean_bpm"]) == ("b.rr.csv | b.spo2.csv", "95.0", "60.0")
 
