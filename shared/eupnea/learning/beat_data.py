@@ -1,6 +1,7 @@
-"""The labelled nights of the three public databases."""
+"""The nights of beats in the public databases: three scored for apnea, and two of presumed healthy people."""
 
 import csv
+import gzip
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,13 @@ from eupnea.learning.datasets import FOLDS, dataset, minute_labels, night_folds,
 from eupnea.messages import Ecg, RrIntervals
 
 DATABASES = ("apnea-ecg", "hugcdn", "ucddb")
+#: Nobody in these was scored for apnea, but it should be rare. MMASH is for tests only.
+PRESUMED_HEALTHY = ("nsrdb", "mmash")
+#: The WFDB annotations that mark a beat.
+BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+DAY_S = 86_400
+#: A Holter record's night runs from midnight for this long.
+HOLTER_NIGHT_S = 6 * 3600
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,6 +126,69 @@ def apnea_ecg_nights(root: Path | None = None, *, test: bool, waveforms: bool = 
             )
         )
     return nights
+
+
+def presumed_healthy_nights(database: str, root: Path | None = None) -> list[LabelledBeats]:
+    """`nsrdb` from midnight to six, or `mmash` in bed: one night a person, with every minute labelled 0.
+
+    MMASH's times are its own whole-second stamps, so neighbouring beats may share one.
+    """
+    folder = dataset(database, root)
+    if database == "nsrdb":
+        found = {path.stem: _nsrdb_night(path.with_suffix("")) for path in sorted(folder.glob("*.atr"))}
+    elif database == "mmash":
+        found = {path.name: _mmash_night(path) for path in sorted(folder.glob("user_*"))}
+    else:
+        raise InputError(f"{database}: the presumed healthy sets are {' and '.join(PRESUMED_HEALTHY)}")
+    return [
+        LabelledBeats(
+            database=database,
+            name=name,
+            person=name,
+            fold=index % FOLDS,
+            times_s=times_s,
+            rr_s=rr_s,
+            labels=np.zeros(int(times_s[-1] // 60) + 1),
+        )
+        for index, (name, (times_s, rr_s)) in enumerate(found.items())
+    ]
+
+
+def holter_annotations(record: Path) -> tuple[Floats, list[str], list[str]]:
+    """Each annotation's seconds from the midnight that the record passes, its symbol and its note."""
+    import wfdb
+
+    header = wfdb.rdheader(str(record))
+    marks = wfdb.rdann(str(record), "atr")
+    midnight_s = DAY_S - _clock_s(header.base_time.isoformat())
+    return marks.sample / header.fs - midnight_s, marks.symbol, marks.aux_note
+
+
+def _nsrdb_night(record: Path) -> tuple[Floats, Floats]:
+    times_s, symbols, _ = holter_annotations(record)
+    times_s = times_s[np.isin(symbols, BEAT_SYMBOLS) & (times_s >= 0) & (times_s < HOLTER_NIGHT_S)]
+    return times_s[1:], np.diff(times_s)
+
+
+def _mmash_night(folder: Path) -> tuple[Floats, Floats]:
+    """From first going to bed until last getting up."""
+    spells = list(csv.DictReader(_read(folder / "sleep.csv").splitlines()))
+    # The days in sleep.csv are not reliable, but every recording starts in the morning of day 1.
+    start_s = _clock_s(spells[0]["In Bed Time"])
+    start_s += DAY_S if start_s < DAY_S / 2 else 0
+    end_s = DAY_S + _clock_s(spells[-1]["Out Bed Time"])
+    with gzip.open(folder / "RR.csv.gz", "rt") as file:
+        rows = list(csv.DictReader(file))
+    # One recording writes day 2 as -29.
+    times_s = np.array([_clock_s(row["time"]) + (0 if row["day"] == "1" else DAY_S) for row in rows])
+    rr_s = np.array([float(row["ibi_s"]) for row in rows])
+    in_bed = (times_s >= start_s) & (times_s < end_s)
+    return times_s[in_bed] - start_s, rr_s[in_bed]
+
+
+def _clock_s(text: str) -> float:
+    """HH:MM or HH:MM:SS as seconds since midnight."""
+    return sum(float(part) * unit_s for part, unit_s in zip(text.split(":"), (3600, 60, 1), strict=False))
 
 
 def _test_answers(folder: Path) -> dict[str, str]:
