@@ -21,7 +21,7 @@ from eupnea.messages.recording import Recording
 from eupnea.readers import ReadOptions
 from eupnea.settings import Settings, load_settings
 from eupnea.settings.file import merge, nested
-from eupnea.study.comparison import Comparison, compare_summaries
+from eupnea.study.comparison import Comparison, Difference, Stretch, compare_summaries
 from eupnea.text.wording import clock
 
 _LISTED = 25
@@ -103,24 +103,34 @@ def _check_reach(recording: Recording, variants: list[Settings], changed: set[st
 def _describe(comparison: Comparison, night: Summary) -> Iterator[str]:
     if comparison == Comparison([], [], [], []):
         yield "The variants agree on every figure, minute, hour and snore."
-    for figure in comparison.figures:
-        if figure.name.startswith("methods."):
-            yield f"{figure.name.removeprefix('methods.')}\n  A: {figure.a}\n  B: {figure.b}"
-    if figures := [figure for figure in comparison.figures if not figure.name.startswith("methods.")]:
-        yield f"\n{'Figure':<32}{'A':>14}{'B':>14}"
-        yield from (f"{figure.name:<32}{figure.a!s:>14}{figure.b!s:>14}" for figure in figures)
-    if stretches := comparison.stretches:
-        minutes = Counter[str]()
-        for stretch in stretches:
-            minutes[stretch.track] += round(stretch.duration_s / 60)
-        yield "\nMinutes called differently: " + ", ".join(f"{track} {n}" for track, n in minutes.items())
-        longest = sorted(stretches, key=lambda stretch: -stretch.duration_s)[:_LISTED]
-        for each in sorted(longest, key=lambda stretch: stretch.t_s):
-            when = f"{clock(night, each.t_s)} for {each.duration_s / 60:3.0f} min"
-            yield f"  {when}  {each.track:<9} A: {each.a:<9} B: {each.b}"
-        if len(stretches) > _LISTED:
-            yield f"  and {len(stretches) - _LISTED} shorter stretches; --json lists all"
+    yield from _describe_figures(comparison.figures)
+    if comparison.stretches:
+        yield from _describe_stretches(comparison.stretches, night)
     for name, snores in (("A", comparison.snores_only_a), ("B", comparison.snores_only_b)):
         if snores:
-            times = ", ".join(clock(night, snore.t_s, seconds=True) for snore in snores[:_LISTED])
-            yield f"\n{len(snores)} snores heard by {name} alone: {times}{', ...' * (len(snores) > _LISTED)}"
+            times = [clock(night, snore.t_s, seconds=True) for snore in snores[:_LISTED]]
+            if len(snores) > _LISTED:
+                times.append("...")
+            yield f"\n{len(snores)} snores heard by {name} alone: {', '.join(times)}"
+
+
+def _describe_figures(differences: list[Difference]) -> Iterator[str]:
+    methods = [each for each in differences if each.name.startswith("methods.")]
+    for method in methods:
+        yield f"{method.name.removeprefix('methods.')}\n  A: {method.a}\n  B: {method.b}"
+    if figures := [each for each in differences if each not in methods]:
+        yield f"\n{'Figure':<32}{'A':>14}{'B':>14}"
+        yield from (f"{figure.name:<32}{figure.a!s:>14}{figure.b!s:>14}" for figure in figures)
+
+
+def _describe_stretches(stretches: list[Stretch], night: Summary) -> Iterator[str]:
+    minutes = Counter[str]()
+    for stretch in stretches:
+        minutes[stretch.track] += round(stretch.duration_s / 60)
+    yield "\nMinutes called differently: " + ", ".join(f"{track} {n}" for track, n in minutes.items())
+    longest = sorted(stretches, key=lambda stretch: -stretch.duration_s)[:_LISTED]
+    for each in sorted(longest, key=lambda stretch: stretch.t_s):
+        when = f"{clock(night, each.t_s)} for {each.duration_s / 60:3.0f} min"
+        yield f"  {when}  {each.track:<9} A: {each.a:<9} B: {each.b}"
+    if len(stretches) > _LISTED:
+        yield f"  and {len(stretches) - _LISTED} shorter stretches; --json lists all"

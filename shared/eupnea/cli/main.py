@@ -4,11 +4,16 @@ import io
 import os
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from eupnea.errors import InputError
 
 _COMMANDS = "eupnea.commands"
+#: Exit statuses.
+_UNAVAILABLE, _BAD_INPUT = 1, 2
+#: Its commands hand every flag, --help too, on to a service's own command.
+_FORWARDING_MODULE = "eupnea.cli.models"
+_FORWARDING = {"ignore_unknown_options": True, "help_option_names": []}
 
 
 def main() -> None:
@@ -19,18 +24,25 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
     try:
         _dispatch(sys.argv[1:])
-    except (InputError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename
-        text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else str(error)
-        print("eupnea:", " ".join(text.splitlines()), file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) or named else 1)
+    except InputError as error:
+        _fail(str(error), _BAD_INPUT)
+    except OSError as error:
+        if error.filename:
+            _fail(f"{error.filename}: {error.strerror}", _BAD_INPUT)
+        _fail(str(error), _UNAVAILABLE)
 
 
 def invoke(function: Callable[..., Any], name: str, arguments: Sequence[str]) -> None:
     """Run a function with Typer-annotated parameters as the command `name`, and exit."""
     app = _app()
-    app.command(context_settings=getattr(function, "context_settings", {}))(function)
+    forwards = function.__module__ == _FORWARDING_MODULE
+    app.command(context_settings=dict(_FORWARDING) if forwards else {})(function)
     app(list(arguments), prog_name=name)
+
+
+def _fail(text: str, status: int) -> NoReturn:
+    print("eupnea:", " ".join(text.splitlines()), file=sys.stderr)
+    sys.exit(status)
 
 
 def _dispatch(arguments: list[str]) -> None:

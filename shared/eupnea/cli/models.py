@@ -46,8 +46,3 @@ def _hand_over(verb: str, arguments: list[str]) -> None:
         raise InputError(
             f"{name}: needs {error.name}; in the checkout, run: pip install '.[train]'"
         ) from error
-
-
-# Every flag, --help too, belongs to the service's own command.
-for _command in (train, evaluate):
-    vars(_command)["context_settings"] = {"ignore_unknown_options": True, "help_option_names": []}

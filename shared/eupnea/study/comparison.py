@@ -10,6 +10,9 @@ from msgspec import Struct
 from eupnea.messages import SnoreEvent, Summary
 from eupnea.messages.bands import APNEA_THRESHOLD
 
+#: A minute or an hour of a track: the track's name, `t_s` and `duration_s`.
+_Slot = tuple[str, float, float]
+
 
 class Difference(Struct, frozen=True):
     """A figure of the summary, named by its path."""
@@ -38,29 +41,36 @@ class Comparison(Struct, frozen=True):
 
 def compare_summaries(a: Summary, b: Summary) -> Comparison:
     figures_a, figures_b = dict(_figures(a)), dict(_figures(b))
-    calls_a, calls_b = dict(_calls(a)), dict(_calls(b))
     snores_a, snores_b = (summary.snoring.events if summary.snoring else [] for summary in (a, b))
-    stretches: list[Stretch] = []
-    for key in sorted(calls_a.keys() | calls_b.keys()):
-        track, t_s, length_s = key
-        pair = calls_a.get(key, "unknown"), calls_b.get(key, "unknown")
-        if pair[0] == pair[1]:
-            continue
-        last = stretches[-1] if stretches else None
-        if last and (last.track, last.t_s + last.duration_s, last.a, last.b) == (track, t_s, *pair):
-            stretches[-1] = Stretch(track, last.t_s, last.duration_s + length_s, *pair)
-        else:
-            stretches.append(Stretch(track, t_s, length_s, *pair))
     return Comparison(
         figures=[
             Difference(name, figures_a.get(name), figures_b.get(name))
             for name in figures_a | figures_b
             if figures_a.get(name) != figures_b.get(name)
         ],
-        stretches=stretches,
+        stretches=_differing_stretches(dict(_calls(a)), dict(_calls(b))),
         snores_only_a=_unmatched(snores_a, snores_b),
         snores_only_b=_unmatched(snores_b, snores_a),
     )
+
+
+def _differing_stretches(calls_a: dict[_Slot, str], calls_b: dict[_Slot, str]) -> list[Stretch]:
+    stretches: list[Stretch] = []
+    for slot in sorted(calls_a.keys() | calls_b.keys()):
+        differing = Stretch(*slot, calls_a.get(slot, "unknown"), calls_b.get(slot, "unknown"))
+        if differing.a == differing.b:
+            continue
+        if stretches and _continues(stretches[-1], differing):
+            duration_s = stretches[-1].duration_s + differing.duration_s
+            stretches[-1] = msgspec.structs.replace(stretches[-1], duration_s=duration_s)
+        else:
+            stretches.append(differing)
+    return stretches
+
+
+def _continues(earlier: Stretch, later: Stretch) -> bool:
+    same_calls = (earlier.track, earlier.a, earlier.b) == (later.track, later.a, later.b)
+    return same_calls and earlier.t_s + earlier.duration_s == later.t_s
 
 
 def _figures(summary: Summary) -> Iterator[tuple[str, Any]]:
@@ -72,7 +82,7 @@ def _figures(summary: Summary) -> Iterator[tuple[str, Any]]:
         yield "snoring.snores", len(summary.snoring.events)
 
 
-def _calls(summary: Summary) -> Iterator[tuple[tuple[str, float, float], str]]:
+def _calls(summary: Summary) -> Iterator[tuple[_Slot, str]]:
     for minute in summary.minutes:
         for track, probability in (
             ("oximetry", minute.oximetry),
