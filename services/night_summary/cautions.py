@@ -2,12 +2,17 @@
 
 from collections.abc import Iterator
 
-from eupnea.messages import Summary
+from eupnea.messages import Audio, AudioLevel, Ecg, Heart, Oximetry, RrIntervals, Snoring, Spo2, Summary
 from eupnea.messages.bands import ENOUGH_S
+from eupnea.messages.figures import judged_s
 from eupnea.text.advice import low_oxygen_unexplained
+from eupnea.text.wording import shown_ahi, span
+from night_summary.left_out import DEVICES, damaged_s, warnings_of_damage
 
 SHORT_NIGHT_S = 4 * 3600.0
-LARGE_GAP_S = 1800.0
+#: A gap is warned of from this long, or from this share of the night if that is at least `_SMALL_GAP_S`.
+LARGE_GAP_S, _LARGE_GAP_SHARE = 1800.0, 0.2
+_SMALL_GAP_S = 300.0
 #: A longer night is a scheduled window, whose empty ends are time out of bed and no fault of a sensor.
 LONGEST_SLEEP_S = 10 * 3600.0
 
@@ -15,18 +20,22 @@ LONGEST_SLEEP_S = 10 * 3600.0
 def cautions(summary: Summary, worn_s: float, planned_kinds: set[str]) -> Iterator[str]:
     """`worn_s` runs from the first valid signal of any sensor to the last."""
     yield from _about_length(summary)
+    for sensor, figures in _screening_sensors(summary).items():
+        yield from warnings_of_damage(summary, sensor, judged_s(figures))
+    if summary.oximetry and summary.oximetry.holes_hide_falls:
+        yield (
+            "The oximeter lost its signal mostly when oxygen was falling, so the rest would make the night "
+            "look better than it was, and gives no estimate. Fix the sensor more firmly, and record again."
+        )
     yield from _about_gaps(summary, worn_s, planned_kinds)
     screening = summary.screening
     if screening.sensors_disagree:
         yield (
-            f"The sensors disagree: oxygen suggests {screening.estimates['oximetry']:.0f} events an hour "
-            f"and the heartbeat {screening.estimates['heart']:.0f}. The range covers both."
+            f"The sensors disagree: oxygen suggests {shown_ahi(screening.estimates['oximetry'])} events an "
+            f"hour and the heartbeat {shown_ahi(screening.estimates['heart'])}. The range covers both."
         )
     if summary.heart and summary.heart.irregular:
-        yield (
-            "The heartbeat was irregular, so it was left out of the result. Poor sensor contact can cause "
-            "this, and so can a heart rhythm disorder: if it repeats, tell a doctor."
-        )
+        yield "The heartbeat was irregular for much of the night, so it plays no part in the result."
     if low_oxygen_unexplained(summary):
         yield (
             "Oxygen was low for a good part of the recording. Apnea is not the only cause: lung or heart "
@@ -36,44 +45,52 @@ def cautions(summary: Summary, worn_s: float, planned_kinds: set[str]) -> Iterat
         yield "The microphone is not calibrated, so snore loudness is relative, not a true sound level."
 
 
+def _screening_sensors(summary: Summary) -> dict[str, Oximetry | Heart]:
+    sensors: dict[str, Oximetry | Heart | None] = {"oximetry": summary.oximetry, "heart": summary.heart}
+    return {name: figures for name, figures in sensors.items() if figures}
+
+
 def _about_length(summary: Summary) -> Iterator[str]:
-    screening = summary.screening
-    sensors = {"oximetry": summary.oximetry, "heart": summary.heart}
+    screening, sensors = summary.screening, _screening_sensors(summary)
     if screening.category != "insufficient":
-        longest_s = max(figures.valid_s for name in screening.basis if (figures := sensors[name]))
+        longest_s = max(judged_s(sensors[name]) for name in screening.basis)
         if longest_s < SHORT_NIGHT_S:
             yield (
-                f"The result rests on only {_spell(longest_s)} of signal. "
+                f"The result rests on only {span(longest_s)} of signal. "
                 "With under 4 h, the worst part of the night may have been missed."
             )
         return
-    longest_s = max((figures.valid_s for figures in sensors.values() if figures), default=0.0)
+    longest_s = max((figures.valid_s for figures in sensors.values()), default=0.0)
     if longest_s >= ENOUGH_S:
-        yield "Under 1 h of the signal could be used to look for apnea, so the night was not screened."
+        yield "Too little of the signal could be used to look for apnea, so the night was not screened."
     else:
-        amount = f"only {_spell(longest_s)} of" if longest_s else "no"
+        amount = f"only {span(longest_s)} of" if longest_s else "no"
         yield f"There was {amount} valid oxygen or heart signal. Screening for apnea needs at least 1 h."
 
 
 def _about_gaps(summary: Summary, worn_s: float, planned_kinds: set[str]) -> Iterator[str]:
     expected_s = summary.duration_s if summary.duration_s <= LONGEST_SLEEP_S else worn_s
+    notable_s = min(LARGE_GAP_S, max(expected_s * _LARGE_GAP_SHARE, _SMALL_GAP_S))
     for sensor, figures, kinds in (
-        ("oximeter", summary.oximetry, {"spo2"}),
-        ("heart sensor", summary.heart, {"ecg", "rr"}),
-        ("microphone", summary.snoring, {"audio", "audio-level"}),
+        ("oximetry", summary.oximetry, {Spo2.kind}),
+        ("heart", summary.heart, {Ecg.kind, RrIntervals.kind}),
+        ("sound", summary.snoring, {Audio.kind, AudioLevel.kind}),
     ):
         if figures is None and not kinds & planned_kinds:
             continue
-        if figures is None or not figures.valid_s:
-            yield f"The {sensor} gave no usable signal."
-        elif (lost_s := expected_s - figures.valid_s) >= min(LARGE_GAP_S, max(expected_s / 5, 300)):
+        device = DEVICES.get(sensor, "microphone")
+        recorded_s = _recorded_s(summary, sensor, figures) if figures else 0.0
+        if not recorded_s:
+            yield f"The {device} gave no usable signal."
+        elif (lost_s := expected_s - recorded_s) >= notable_s:
             yield (
-                f"The {sensor} gave no usable signal for {_spell(lost_s)} of {_spell(expected_s)}. "
+                f"The {device} gave no usable signal for {span(lost_s)} of {span(expected_s)}. "
                 "That gap is left out of its figures, and says nothing about your breathing."
             )
 
 
-def _spell(duration_s: float) -> str:
-    hours, minutes = divmod(int(duration_s // 60), 60)
-    parts = [f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count]
-    return " ".join(parts) or f"{int(duration_s)} s"
+def _recorded_s(summary: Summary, sensor: str, figures: Oximetry | Heart | Snoring) -> float:
+    """The time that is no gap. Damaged signal has a warning of its own."""
+    if isinstance(figures, Snoring):
+        return figures.valid_s
+    return max(figures.valid_s, judged_s(figures) + damaged_s(summary, sensor).total())

@@ -33,8 +33,8 @@ class Evidence:
         self._kept: dict[type[Message], dict[tuple[str, float | str], Message]] = defaultdict(dict)
 
     def add(self, message: Message) -> None:
-        # Desaturations and episodes are only for the report, which reads them from the journal.
-        if message.shadow or isinstance(message, Desaturation | SnoreEpisode):
+        # Episodes are only for the report, which reads them from the journal.
+        if message.shadow or isinstance(message, SnoreEpisode):
             return
         if not 0 <= message.t_s <= MAX_NIGHT_S:
             return
@@ -92,6 +92,8 @@ class Evidence:
 def _subject(message: Message) -> float | str:
     if isinstance(message, Notice):
         return message.text
+    if isinstance(message, Desaturation):
+        return message.nadir_t_s
     if isinstance(message, NightStart | Done | OximetryTotals | HeartTotals | SnoringTotals):
         return ""
     return message.t_s

@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from msgspec.structs import replace
 
 from eupnea.messages import (
+    Desaturation,
     Done,
     Heart,
     HeartMinute,
     HeartTotals,
+    Hour,
     Minute,
     NightStart,
     Notice,
@@ -25,11 +27,21 @@ from eupnea.messages import (
     SnoringTotals,
     Summary,
 )
+from eupnea.messages.bands import APNEA_THRESHOLD
+from eupnea.messages.figures import judged_s
 from eupnea.text.advice import with_advice
 from night_summary.calibration import Calibration
 from night_summary.cautions import cautions
 from night_summary.evidence import Evidence
-from night_summary.verdict import Estimate, apnea_minutes_per_h, heart_ahi, oximetry_ahi, screen
+from night_summary.left_out import stretches_left_out
+from night_summary.verdict import (
+    Estimate,
+    apnea_minutes_per_h,
+    heart_ahi,
+    oximetry_ahi,
+    screen,
+    speaks_for_the_night,
+)
 
 
 def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -> Summary:
@@ -63,11 +75,13 @@ def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -
         for number in range(math.ceil(duration_s / 60))
     ]
     usable_s = math.fsum(
-        max(sensor[number].valid_s for sensor in (oxygen_minutes, trusted_minutes) if number in sensor)
-        for number in {*oxygen_minutes, *trusted_minutes}
+        max(_usable_s(sensor.get(number), duration_s) for sensor in (oxygen_minutes, trusted_minutes))
+        for number in range(len(minutes))
     )
 
     starts = evidence.every(NightStart)
+    falls = evidence.series(Desaturation)
+    hours = [severity.hour for severity in evidence.series(Severity) if severity.t_s < duration_s]
     summary = Summary(
         start=starts[0].start if starts else None,
         duration_s=duration_s,
@@ -78,7 +92,11 @@ def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -
         snoring=snoring,
         heart=heart,
         minutes=minutes,
-        hours=[severity.hour for severity in evidence.series(Severity) if severity.t_s < duration_s],
+        hours=[_with_counts(hour, minutes, falls) for hour in hours],
+        left_out=[
+            *stretches_left_out("oximetry", oxygen_minutes, duration_s),
+            *stretches_left_out("heart", heart_minutes, duration_s),
+        ],
         warnings=[],
         sources=list(dict.fromkeys(source for start in starts for source in start.sources)),
         methods={done.producer: done.about for done in evidence.every(Done) if done.about},
@@ -105,16 +123,33 @@ def _screening(
     calibration: Calibration,
 ) -> Screening:
     by_oxygen = by_heart = None
-    if oximetry:
-        detailed_s = oximetry.valid_s - oximetry.coarse_s
-        per_h = apnea_minutes_per_h([minute.oximetry for minute in minutes], detailed_s)
+    if oximetry and speaks_for_the_night(oximetry):
+        per_h = apnea_minutes_per_h([minute.oximetry for minute in minutes], judged_s(oximetry))
         if (ahi := oximetry_ahi(per_h, oximetry.odi3, calibration)) is not None:
-            by_oxygen = Estimate(ahi, detailed_s)
+            by_oxygen = Estimate(ahi, judged_s(oximetry))
     if heart:
         per_h = apnea_minutes_per_h([minute.heart for minute in minutes], heart.valid_s)
         if (ahi := heart_ahi(per_h, heart.ahi_estimate, calibration)) is not None:
-            by_heart = Estimate(ahi, heart.valid_s)
+            by_heart = Estimate(ahi, judged_s(heart))
     return screen(by_oxygen, by_heart, usable_s, calibration)
+
+
+def _with_counts(hour: Hour, minutes: list[Minute], falls: list[Desaturation]) -> Hour:
+    own = minutes[int(hour.t_s // 60) :][:60]
+    judged = [minute.apnea for minute in own if minute.apnea is not None]
+    began = sum(hour.t_s <= fall.t_s < hour.t_s + 3600 for fall in falls)
+    return replace(
+        hour,
+        judged_minutes=len(judged),
+        apnea_minutes=sum(probability >= APNEA_THRESHOLD for probability in judged) if judged else None,
+        desaturations=began if began or any(minute.oximetry is not None for minute in own) else None,
+    )
+
+
+def _usable_s(minute: OximetryMinute | HeartMinute | None, duration_s: float) -> float:
+    if minute is None or minute.left_out:
+        return 0.0
+    return minute.valid_s if minute.apnea is None else min(60.0, duration_s - minute.t_s)
 
 
 def _apnea(minutes: Mapping[int, OximetryMinute | HeartMinute], number: int) -> float | None:

@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from eupnea.messages import Screening
+from eupnea.messages import Oximetry, Screening
 from eupnea.messages.bands import AHI_BANDS, ENOUGH_S, category_of
+from eupnea.messages.figures import judged_s
 from night_summary.calibration import FULL_NIGHT_H, Calibration
 
+#: A sensor has no say if under this share of its signal could be judged.
+LEAST_JUDGED_SHARE = 0.5
 #: No sleeper has more events an hour, since each lasts 10 s and ends in a few breaths.
 HIGHEST_AHI = 150.0
 #: Estimates this far apart as square roots (4 and 16, 9 and 25) are not telling the same story.
@@ -22,11 +25,16 @@ class Estimate:
     valid_s: float
 
 
+def speaks_for_the_night(oximetry: Oximetry) -> bool:
+    """Holes and faults may follow the apneas, and then the minutes that they spared are the quiet ones."""
+    return judged_s(oximetry) >= LEAST_JUDGED_SHARE * oximetry.valid_s and not oximetry.holes_hide_falls
+
+
 def apnea_minutes_per_h(probabilities: Sequence[float | None], valid_s: float) -> float | None:
     """The expected number in an hour of judged minutes, which is steadier than a count of those over 0.5."""
     judged = [probability for probability in probabilities if probability is not None]
     # The few minutes that a broken signal spared would not speak for the night.
-    if 60 * len(judged) < max(valid_s, ENOUGH_S) / 2:
+    if 60 * len(judged) < LEAST_JUDGED_SHARE * max(valid_s, ENOUGH_S):
         return None
     return 60 * math.fsum(judged) / len(judged)
 

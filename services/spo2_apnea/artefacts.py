@@ -7,7 +7,8 @@ apneas as larger jumps than that, so a fall is judged here by how long it lasts 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eupnea.arrays import Floats
+from eupnea.arrays import Floats, Mask
+from spo2_apnea.holes import BRIDGED_S, bridged_high, held, latest_index
 
 #: Severe patients do reach the forties. Below lie the codes for "no reading".
 LOWEST_READING_PCT = 40.0
@@ -21,6 +22,27 @@ SPIKE_PCT = 6.0
 #: A few readings with none around them are believed only from here up.
 LONE_READING_PCT = 80.0
 
+#: A drop of this much in `_DROP_S` is a fault of the sensor. In 60 of 61 lab nights the largest is 17 points.
+SUDDEN_DROP_PCT = 18.0
+_DROP_S = 4
+#: The other night swings so widely that its drops end near earlier readings, from within this long.
+_SWINGS_S = 120
+_SAME_LEVEL_PCT = 4.0
+#: A sudden drop is over when saturation is this close to where it was, or after `LONGEST_DROP_S`.
+_RECOVERED_PCT = 10.0
+LONGEST_DROP_S = 45 * 60
+
+#: A sensor that is coming off reads low for about this long before it reads nothing.
+_SLIPPING_S = 30
+#: A level that is low from the moment that signal returns is believed after this long.
+_SETTLING_S = 300
+
+
+def possible_spo2(raw_pct: Floats) -> Floats:
+    """To a tenth of a point, with NaN for codes and impossible readings."""
+    possible = (raw_pct >= LOWEST_READING_PCT) & (raw_pct <= HIGHEST_READING_PCT)
+    return np.where(possible, np.minimum(raw_pct, 100.0), np.nan).round(1)
+
 
 def clean_spo2(raw_pct: Floats) -> Floats:
     """One value a second, to a tenth of a point, with NaN for impossible readings and brief plunges.
@@ -28,10 +50,9 @@ def clean_spo2(raw_pct: Floats) -> Floats:
     A plunge lasts under 10 s and goes over 6 points below the level that did last. The allowance grows by
     twice what that level has itself fallen, which spares the sharp tip of a real desaturation.
     """
-    possible = (raw_pct >= LOWEST_READING_PCT) & (raw_pct <= HIGHEST_READING_PCT)
-    spo2 = np.where(possible, np.minimum(raw_pct, 100.0), np.nan).round(1)
+    spo2 = possible_spo2(raw_pct)
     top = running(np.fmax, np.pad(spo2, REACH_S, constant_values=np.nan), 2 * REACH_S + 1)
-    lasted = lasting_level(spo2)
+    lasted = lasting_level(bridged_high(spo2))
     lone = np.isnan(lasted)
     lasted = np.where(lone, top, lasted)
     plunge = lasted - spo2 > SPIKE_PCT + 2 * (top - lasted)
@@ -42,6 +63,36 @@ def clean_pulse(raw_bpm: Floats, spo2_pct: Floats) -> Floats:
     """The pulse where it is possible and the saturation beside it was believed."""
     low, high = PULSE_RANGE_BPM
     return np.where((raw_bpm >= low) & (raw_bpm <= high) & ~np.isnan(spo2_pct), raw_bpm, np.nan).round(1)
+
+
+def sudden_drops(spo2_pct: Floats) -> Mask:
+    """The seconds from each impossibly fast fall until the level is back. It looks only backwards."""
+    earlier = np.concatenate([np.full(LASTING_S + _DROP_S - 1, np.nan), held(spo2_pct, BRIDGED_S)])
+    level_pct = running(np.fmin, earlier[:-_DROP_S], LASTING_S)
+    dropped = np.zeros(len(spo2_pct), dtype=bool)
+    for start in np.flatnonzero(level_pct - spo2_pct >= SUDDEN_DROP_PCT).tolist():
+        recent_pct = spo2_pct[max(start - _SWINGS_S, 0) : max(start - _DROP_S + 1, 0)]
+        above_pct = recent_pct - spo2_pct[start]
+        if np.any((above_pct > _SAME_LEVEL_PCT) & (above_pct < SUDDEN_DROP_PCT)):
+            continue
+        recovered = spo2_pct[start : start + LONGEST_DROP_S] >= level_pct[start] - _RECOVERED_PCT
+        dropped[start : start + (recovered.argmax() if recovered.any() else LONGEST_DROP_S)] = True
+    return dropped
+
+
+def believable_level(spo2_pct: Floats) -> Floats:
+    """The level that lasted 10 s, but not a very low one that a loose sensor would explain.
+
+    That is one just before a gap, or one that was not seen to fall because it follows a gap.
+    """
+    gap = np.isnan(spo2_pct)
+    gap_ahead = running(np.maximum, np.pad(gap, (0, _SLIPPING_S)).astype(float), _SLIPPING_S + 1) > 0
+    last_gap = latest_index(gap)
+    seen_to_fall = latest_index(spo2_pct >= LONE_READING_PCT) > last_gap
+    settled = np.arange(len(gap)) - last_gap > _SETTLING_S
+    level_pct = lasting_level(spo2_pct)
+    doubtful = (level_pct < LONE_READING_PCT) & (gap_ahead | ~(seen_to_fall | settled))
+    return np.where(doubtful, np.nan, level_pct)
 
 
 def lasting_level(values: Floats) -> Floats:

@@ -1,9 +1,12 @@
 """The desaturation rule: 3 points or more under the baseline, for 10 s or more without a break."""
 
+import math
+from collections.abc import Container
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eupnea.arrays import Floats, true_runs
+from eupnea.arrays import Floats, Mask, true_runs
 from eupnea.messages import Desaturation
 
 BASELINE_S = 120
@@ -15,8 +18,10 @@ SHORTEST_S = 10
 LONGEST_S = 180
 #: How far outside the deep part a fall's start and end are sought.
 SLOPE_S = 30
+#: A fall starts and ends this close to its baseline.
+_RECOVERED_PCT = 1.0
 #: Readings are in tenths, whose differences floating point blurs.
-_BLUR = 1e-3
+_ROUNDING_PCT = 1e-3
 
 
 def baselines(spo2_pct: Floats) -> tuple[Floats, Floats]:
@@ -34,15 +39,19 @@ def baselines(spo2_pct: Floats) -> tuple[Floats, Floats]:
     return percentile(0.9), percentile(0.5)
 
 
+def deep_seconds(spo2_pct: Floats, baseline_pct: Floats) -> Mask:
+    return baseline_pct - spo2_pct >= DEPTH_PCT - _ROUNDING_PCT
+
+
 def find_desaturations(
-    spo2_pct: Floats, baseline_pct: Floats, first_s: int = 0, ending_in: range | None = None
+    spo2_pct: Floats, baseline_pct: Floats, first_s: int = 0, ending_in: Container[int] | None = None
 ) -> list[Desaturation]:
     """The falls in a cleaned signal that starts at `first_s`, or those whose deep part ends in given seconds.
 
     A fall's own baseline is the one at the start of its deep part. It begins when the signal was last within
     a point of that baseline and ends when it is so again, or else at the peak between it and its neighbour.
     """
-    deep = baseline_pct - spo2_pct >= DEPTH_PCT - _BLUR
+    deep = deep_seconds(spo2_pct, baseline_pct)
     shallow_pct = np.where(deep, np.nan, spo2_pct)
     found = []
     for deep_from, deep_to in true_runs(deep, SHORTEST_S):
@@ -71,9 +80,9 @@ def _slope_s(outward_pct: Floats, baseline_pct: float) -> int:
     """Seconds from the deep part to recovery, or to the highest reading before a gap or another fall."""
     peak_at, peak = 0, 0.0
     for second, value in enumerate(outward_pct.tolist()):
-        if value >= baseline_pct - 1 - _BLUR:
+        if value >= baseline_pct - _RECOVERED_PCT - _ROUNDING_PCT:
             return second
-        if value != value:
+        if math.isnan(value):
             break
         if value > peak:
             peak_at, peak = second, value

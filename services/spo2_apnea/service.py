@@ -1,6 +1,7 @@
 """The spo2-apnea service."""
 
 import copy
+import math
 from collections.abc import Iterable, Iterator
 from typing import Annotated
 
@@ -10,13 +11,13 @@ from msgspec import Meta
 from eupnea.arrays import Floats
 from eupnea.messages import Desaturation, Message, Notice, OximetryMinute, OximetryTotals, Spo2
 from eupnea.service import Analysis, Options
-from spo2_apnea.artefacts import lasting_level
+from spo2_apnea.artefacts import believable_level
 from spo2_apnea.grid import SecondGrid
 from spo2_apnea.scorers import DEFAULT, load_scorer
 from spo2_apnea.tally import Tally, number
-from spo2_apnea.trace import HISTORY_S, LONGEST_PERIOD_S, LOOKAHEAD_S, Trace
+from spo2_apnea.trace import HISTORY_S, MEMORY_S, Trace, settled_s
 
-#: The most that is measured at once, which bounds the memory that a long block or gap takes.
+#: The most that is measured at once, which bounds the memory that the baselines take.
 BATCH_S = 3600
 
 
@@ -33,7 +34,8 @@ class Spo2ApneaOptions(Options, kw_only=True, frozen=True):
 class Spo2Apnea(Analysis):
     """Oximeter readings in; desaturations, scored minutes and the night's figures out.
 
-    A minute is sent three minutes after its end, because saturation falls well after the event.
+    A minute is sent 3.5 min after its end, because saturation falls well after the event. While the
+    oximeter may be stuck it waits longer, until that is settled.
     """
 
     inputs = (Spo2,)
@@ -54,7 +56,7 @@ class Spo2Apnea(Analysis):
     def handle(self, message: Message) -> Iterable[Message]:
         if isinstance(message, Spo2):
             self._grid.add(message)
-        return self._send_until((self._grid.end_s - LOOKAHEAD_S) // 60 * 60)
+        return self._send_until(settled_s(self._grid, self._sent_s))
 
     def preview(self) -> Iterable[Message]:
         if not self._grid.end_s:
@@ -69,7 +71,6 @@ class Spo2Apnea(Analysis):
             return []
         return [
             *self._send_until(self._grid.end_s),
-            *(Notice(text=text) for text in _cautions(self._tally)),
             OximetryTotals(t_s=duration_s, figures=self._tally.figures()),
         ]
 
@@ -79,45 +80,34 @@ class Spo2Apnea(Analysis):
             yield Trace.around(self._grid, range(from_s, min(from_s + BATCH_S, end_s)))
 
     def _send_until(self, end_s: int) -> list[Message]:
+        # All is scored before any is counted, so that a model that raises leaves nothing to count twice.
+        scored = [(trace, list(self._minutes(trace))) for trace in self._traces_until(end_s)]
         results: list[Message] = []
-        for trace in self._traces_until(end_s):
-            results += self._tally.add(trace)
-            results += self._minutes(trace)
+        for trace, minutes in scored:
+            results += [*self._tally.add(trace), *minutes]
         self._sent_s = max(self._sent_s, end_s)
-        self._grid.forget_before(self._sent_s - HISTORY_S)
+        self._grid.forget_before(self._sent_s - HISTORY_S - MEMORY_S)
         return results
 
     def _minutes(self, trace: Trace) -> Iterator[OximetryMinute]:
         judged = trace.judged_starts()
         apnea = dict(zip(judged, self._scorer.score(trace, judged), strict=True)) if judged else {}
-        lasted = lasting_level(trace.spo2_pct)
-        for start in range(trace.minutes.start, trace.minutes.stop, 60):
+        believable_pct = believable_level(trace.detailed_pct)
+        for start in trace.starts():
             minute = slice(start, start + 60)
             probability = apnea.get(start, np.nan)
             yield OximetryMinute(
                 t_s=float(trace.first_s + start),
-                valid_s=float(60 - np.isnan(trace.spo2_pct[minute]).sum()),
+                valid_s=float(np.isfinite(trace.spo2_pct[minute]).sum()),
                 # A user's model may give anything, NaN included.
                 apnea=round(probability, 3) if 0 <= probability <= 1 else None,
-                lowest_pct=number(np.fmin.reduce(lasted[minute])),
+                lowest_pct=number(np.fmin.reduce(believable_pct[minute])) if start in apnea else None,
                 spo2_pct=_listed(trace.spo2_pct[minute]),
                 pulse_bpm=_listed(trace.pulse_bpm[minute]),
+                left_out=trace.left_out.get(start),
             )
 
 
 def _listed(values: Floats) -> list[float | None]:
-    listed = [value if value == value else None for value in values.tolist()]
+    listed = [None if math.isnan(value) else value for value in values.tolist()]
     return listed if any(listed) else []
-
-
-def _cautions(tally: Tally) -> Iterator[str]:
-    if tally.spo2.count - tally.detailed_s >= 60:
-        yield (
-            f"Oxygen readings more than {LONGEST_PERIOD_S:g} s apart cannot show the dips that apnea causes. "
-            "They count towards the mean and lowest levels, but were not screened."
-        )
-    if tally.maybe_stuck:
-        yield (
-            "The oxygen reading hardly changed at all, which is unusual for a living finger. "
-            "If the oximeter was stuck, this result means nothing: check it and record again."
-        )

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from eupnea.errors import InputError
 from eupnea.messages import (
+    Desaturation,
     Done,
     Heart,
     HeartMinute,
@@ -158,9 +159,49 @@ def test_snoring_supports_but_does_not_decide():
 
 
 def test_gaps_are_warned_of_but_not_the_empty_ends_of_a_scheduled_night():
-    assert "2 h of 7 h" in warned(summarised(oxygen(1, 300), NIGHT_S))
+    assert "2 h 00 min of 7 h 00 min" in warned(summarised(oxygen(1, 300), NIGHT_S))
     assert not summarised(oxygen(1), 12 * 3600.0).warnings
     assert "oximeter gave no usable signal" in warned(summarised([START, *heart(1.0)], NIGHT_S))
+
+
+def test_what_was_left_out_is_listed_with_its_cause_and_is_not_usable():
+    messages = oxygen(15)
+    for n in range(100, 130):
+        messages[n] = replace(messages[n], apnea=None, left_out="restless")
+    summary = summarised(messages[:10] + messages[12:], NIGHT_S)
+    assert [(each.t_s, each.duration_s, each.cause) for each in summary.left_out] == [
+        (600, 120, "no-signal"),
+        (6000, 1800, "restless"),
+    ]
+    assert summary.screening.usable_s == NIGHT_S - 1920
+    assert "30 min from the oximeter was left out because there was too much movement" in warned(summary)
+
+
+def test_each_hour_counts_its_apnea_minutes_and_desaturations():
+    minutes = oxygen(6, 90)
+    minutes[3:10] = [replace(minute, apnea=0.9) for minute in minutes[3:10]]
+    shape = {
+        "duration_s": 30.0,
+        "baseline_pct": 96.0,
+        "nadir_pct": 90.0,
+        "depth_pct": 6.0,
+        "area_pct_s": 90.0,
+    }
+    falls = [Desaturation(t_s=t_s, nadir_t_s=t_s + 15, **shape) for t_s in (200.0, 3590.0, 3700.0)]
+    hours = summarised([*minutes, *falls, *(severity(3600.0 * n, 0.2) for n in range(3))], 10800.0).hours
+    assert [(hour.judged_minutes, hour.apnea_minutes, hour.desaturations) for hour in hours] == [
+        (60, 7, 2),
+        (30, 0, 1),
+        (0, None, None),
+    ]
+
+
+@pytest.mark.parametrize("per_h", [1, 8, 17, 45])
+def test_a_night_on_cpap_speaks_of_treatment(per_h):
+    summary = summarised([replace(START, on_cpap=True), *oxygen(per_h)], NIGHT_S)
+    assert summary.screening.headline.startswith("On CPAP")
+    assert "keep using your cpap" in said(summary).lower()
+    assert "sleep study" not in said(summary)
 
 
 def test_low_oxygen_without_apnea_does_not_reassure():

@@ -5,9 +5,9 @@ import csv
 import numpy as np
 import pytest
 
-from eupnea.messages import Desaturation, Notice, OximetryMinute, OximetryTotals
+from eupnea.messages import Desaturation, OximetryMinute, OximetryTotals
 from spo2_apnea.learning.oximetry_data import load_nights
-from tests.support.oxygen import analyse, blocks, dipping, figures_of, of, screened
+from tests.support.oxygen import analyse, blocks, dipping, figures_of, of
 
 
 def flat_with(dip, level=96):
@@ -96,13 +96,11 @@ def test_readings_too_far_apart_are_not_screened():
     figures = of(OximetryTotals, results)[0].figures
     assert (figures.mean_pct, figures.odi3, figures.coarse_s) == (95.5, None, 12000)
     assert {minute.apnea for minute in of(OximetryMinute, results)} == {None}
-    assert "not screened" in of(Notice, results)[0].text
+    assert {minute.left_out for minute in of(OximetryMinute, results)} == {"slow"}
 
 
-def test_a_frozen_reading_is_pointed_out():
-    assert "stuck" in of(Notice, analyse(blocks([98] * 7200)))[0].text
-    assert "may have been stuck" in screened([98] * 7200).screening.headline
-    assert not of(Notice, analyse(blocks(dipping(120, depth_pct=1))))
+def test_a_calm_night_is_judged_throughout():
+    assert figures_of(dipping(120, depth_pct=1)).judged_s == 7200
 
 
 def test_a_real_ring_night(data):

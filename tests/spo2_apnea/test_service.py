@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from eupnea.messages import Desaturation, Notice, OximetryMinute, OximetryTotals, Spo2
 from eupnea.service import run_alone
 from spo2_apnea.service import Spo2Apnea, Spo2ApneaOptions
-from tests.support.oxygen import analyse, blocks, dipping, of
+from tests.support.oxygen import analyse, blocks, dipping, living, of
 
 
 def by_kind(results):
@@ -69,11 +69,18 @@ def test_a_preview_is_up_to_date_and_changes_nothing():
     assert by_kind(results + run_alone(service, [second], 1200.0)) == by_kind(analyse([first, second]))
 
 
-def test_a_minute_is_sent_three_minutes_after_its_end():
+def test_a_minute_is_sent_under_four_minutes_after_its_end():
     service = Spo2Apnea(Spo2ApneaOptions())
-    early, last = blocks([96] * 240, cuts=[239])
+    early, last = blocks(living(290), cuts=[269])
     assert not service.handle(early)
     assert [minute.t_s for minute in of(OximetryMinute, service.handle(last))] == [0]
+
+
+def test_minutes_wait_while_the_reading_may_be_stuck_but_not_in_a_gap():
+    service = Spo2Apnea(Spo2ApneaOptions())
+    still, gap = blocks([*living(600), *[97] * 600, *[0] * 630], cuts=[1200])
+    assert len(of(OximetryMinute, service.handle(still))) == 6
+    assert len(of(OximetryMinute, service.handle(gap))) == 21
 
 
 def test_no_reading_gives_no_figure():

@@ -18,7 +18,12 @@ def dipping(minutes, every_s=120, depth_pct=6, level_pct=96):
     )
 
 
-def blocks(spo2_pct, period_s=1.0, start_s=0.0, cuts=(), pulse_bpm=()):
+def living(count, level=96):
+    """One value a second that wavers by a point, as a calm finger's does."""
+    return level - np.repeat(np.random.default_rng(level).integers(2, size=count // 3 + 1), 3)[:count] * 1.0
+
+
+def blocks(spo2_pct, period_s=1.0, start_s=0.0, cuts=(), pulse_bpm=(), motion=()):
     edges = sorted({0, *cuts, len(spo2_pct)})
     return [
         Spo2(
@@ -26,6 +31,7 @@ def blocks(spo2_pct, period_s=1.0, start_s=0.0, cuts=(), pulse_bpm=()):
             period_s=period_s,
             spo2_pct=[None if value is None else float(value) for value in spo2_pct[first:end]],
             pulse_bpm=[float(value) for value in pulse_bpm[first:end]],
+            motion=[float(value) for value in motion[first:end]],
         )
         for first, end in pairwise(edges)
     ]

@@ -11,6 +11,7 @@ class Cause(StrEnum):
     STUCK = "stuck"
     SLOW = "slow"
     RESTLESS = "restless"
+    SHIFTED = "shifted"
     SMOOTHED = "smoothed"
     IRREGULAR = "irregular"
     STEADY = "steady"
@@ -24,6 +25,7 @@ CAUSE_WORDS: dict[str, str] = {
     Cause.STUCK: "the reading was stuck",
     Cause.SLOW: "the value was refreshed too seldom",
     Cause.RESTLESS: "there was too much movement for sleep",
+    Cause.SHIFTED: "the level stepped down with a movement",
     Cause.SMOOTHED: "the beat intervals had been smoothed",
     Cause.IRREGULAR: "the rhythm was too irregular",
     Cause.STEADY: "the heart rate did not vary",

@@ -82,6 +82,9 @@ class Oximetry(Struct, kw_only=True, frozen=True):
             "Seconds in which a fall could have been seen: the time behind each rate. Null if not reported."
         ),
     ] = None
+    holes_hide_falls: Annotated[
+        bool, means("The signal was lost mostly at the falls, so the rates are too low and give no estimate.")
+    ] = False
 
 
 class OximetryTotals(Message, kw_only=True, frozen=True):

@@ -1,11 +1,13 @@
 """The verdict in plain words."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from msgspec.structs import replace
 
 from eupnea.messages import Oximetry, Summary
 from eupnea.messages.bands import ENOUGH_S, category_of
+from eupnea.messages.causes import Cause, cause_in_words
 
 #: Only a level under this, held for 10 s, is a reason to seek care at once.
 URGENT_PCT = 75.0
@@ -115,7 +117,10 @@ def headline(summary: Summary, lowest_pct: float | None) -> str:
     if low_oxygen_unexplained(summary):
         return f"{text} Oxygen readings were low."
     if summary.oximetry and summary.oximetry.maybe_stuck:
-        return f"{text} But the oximeter may have been stuck, so do not rely on it."
+        # A summary that does not say what was judged counted its stuck stretches too.
+        if summary.oximetry.judged_s is None:
+            return f"{text} But the oximeter may have been stuck, so do not rely on it."
+        return f"{text} The oximeter was stuck for an hour or more, which is left out."
     if summary.screening.sensors_disagree:
         return f"{text} The sensors disagree, so this is uncertain."
     return text
@@ -154,12 +159,25 @@ def _why_insufficient(summary: Summary) -> str:
             "Sound shows snoring, but cannot tell apnea from quiet breathing. "
             "Record a night with an oximeter or a heart sensor as well."
         )
+    if cause := _main_fault(summary):
+        return f"Most of the signal was left out because {cause_in_words(cause)}. See the warnings."
     if any(sensor and sensor.valid_s >= ENOUGH_S for sensor in (summary.oximetry, summary.heart)):
         return "The signal was too coarse or broken to show breathing events. Check the sensor and try again."
     return (
         "A result needs at least one hour of oxygen or heart signal, and four or more are better. "
         "Check the sensor's fit and battery, and record another night."
     )
+
+
+def _main_fault(summary: Summary) -> str | None:
+    """The cause that left out the most of what was recorded, if it took more than could be used."""
+    lost_s: dict[str, float] = defaultdict(float)
+    for stretch in summary.left_out:
+        if stretch.cause != Cause.NO_SIGNAL:
+            lost_s[stretch.cause] += stretch.duration_s
+    if sum(lost_s.values()) <= max(summary.screening.usable_s, ENOUGH_S / 2):
+        return None
+    return max(lost_s, key=lambda cause: lost_s[cause])
 
 
 def _snoring_evidence(summary: Summary) -> Iterator[str]:
