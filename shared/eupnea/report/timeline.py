@@ -12,9 +12,16 @@ from eupnea.export.signals import heart_rate_bpm, oximetry_signals, stretches_s,
 from eupnea.export.tables import snore_events
 from eupnea.messages import Desaturation, SeverityCategory, SnorePause, Summary
 from eupnea.messages.analysed import AnalysedNight
+from eupnea.messages.bands import APNEA_THRESHOLD
+from eupnea.messages.causes import cause_in_words
+from eupnea.report.left_out import damaged_stretches
 from eupnea.text.wording import hour_grade, level_unit
 
 _GRADES = get_args(SeverityCategory)
+#: From this probability up to the threshold, a minute is drawn as doubtful.
+_DOUBTFUL = 0.25
+#: The heart sensor's rate is drawn in place of the oximeter's if it covers this many times as much.
+_MUCH_MORE = 1.25
 
 
 class Mark(Struct, array_like=True, frozen=True):
@@ -31,7 +38,8 @@ class Mark(Struct, array_like=True, frozen=True):
 class Row(Struct, kw_only=True, frozen=True):
     """A `trace` has a line with its marks shaded behind it; `bars` have a scale; a `lane` has marks alone.
 
-    `values` holds one for each `step_s`, and is read out under the cursor. `gaps_s` had no signal.
+    `values` holds one for each `step_s`, and is read out under the cursor. `gaps_s` had no signal, and
+    `left_out` had one that could not be judged.
     """
 
     key: str
@@ -46,6 +54,7 @@ class Row(Struct, kw_only=True, frozen=True):
     ticks: list[int] = []
     #: A level to rule a dashed line at.
     guide: float | None = None
+    left_out: list[Mark] = []
 
 
 def timeline_rows(record: AnalysedNight) -> list[Row]:
@@ -89,13 +98,14 @@ def _oxygen(record: AnalysedNight, spo2_pct: NDArray[np.float64]) -> Iterator[Ro
         scale=(low, 100),
         ticks=list(range(100, low - 1, -5 if low >= 75 else -10)),
         guide=90,
+        left_out=_left_out(record.summary, "oximetry"),
     )
 
 
 def _pulse(record: AnalysedNight, pulse_bpm: NDArray[np.float64]) -> Iterator[Row]:
     """From the oximeter, whose pulse is smoother, unless the heart sensor covers much more of the night."""
     heart_bpm = heart_rate_bpm(record)
-    from_heart = np.isfinite(heart_bpm).sum() > 1.25 * np.isfinite(pulse_bpm).sum()
+    from_heart = np.isfinite(heart_bpm).sum() > _MUCH_MORE * np.isfinite(pulse_bpm).sum()
     bpm = _steadied(heart_bpm) if from_heart else pulse_bpm
     if np.isnan(bpm).all():
         return
@@ -160,7 +170,7 @@ def _apneas(summary: Summary) -> Iterator[Row]:
     for key, title in lanes.items():
         chances: list[float | None] = [getattr(minute, key) for minute in summary.minutes]
         known = np.array(chances, dtype=float)
-        doubtful = stretches_s((known >= 0.25) & (known < 0.5), 60)
+        doubtful = stretches_s((known >= _DOUBTFUL) & (known < APNEA_THRESHOLD), 60)
         yield Row(
             key=key,
             title=title,
@@ -168,14 +178,24 @@ def _apneas(summary: Summary) -> Iterator[Row]:
             gaps_s=stretches_s(np.isnan(known), 60),
             marks=[
                 *(Mark(from_s, to_s, "", height=0.35, tone="unknown") for from_s, to_s in doubtful),
-                *(Mark(from_s, to_s, "") for from_s, to_s in stretches_s(known >= 0.5, 60)),
+                *(Mark(from_s, to_s, "") for from_s, to_s in stretches_s(known >= APNEA_THRESHOLD, 60)),
             ],
             values=[
                 None if chance is None else min(99, math.floor(100 * chance + 1e-9)) for chance in chances
             ],
             step_s=60,
             unit="% likely",
+            left_out=_left_out(summary, key),
         )
+
+
+def _left_out(summary: Summary, sensor: str) -> list[Mark]:
+    return [
+        Mark(
+            each.t_s, each.t_s + each.duration_s, f"left out: {cause_in_words(each.cause)}", label=each.cause
+        )
+        for each in damaged_stretches(summary, sensor)
+    ]
 
 
 def _hours(summary: Summary) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-// What uPlot does not draw by itself: gaps, marks and the guide line. Sizes are in canvas pixels.
+// What uPlot does not draw by itself: gaps, what was left out, marks and the guide line. Sizes are in canvas pixels.
 "use strict";
 
 function colourOf(element, name) {
@@ -36,6 +36,17 @@ function paintRow(plot, row) {
   stroke("rule", () => rule(bottom));
   clipTo([[bbox.left, bbox.width]]);
 
+  ctx.font = `${12 * ratio}px ${getComputedStyle(plot.root.parentNode).fontFamily}`;
+  ctx.textAlign = "center";
+  ctx.textBaseline = "bottom";
+
+  const leftOut = row.left_out.filter(([from, to]) => to > min && from < max);
+  ctx.fillStyle = colour("left-out");
+  for (const [from, to] of leftOut) {
+    const [left, width] = extent(from, to);
+    ctx.fillRect(left, bbox.top, width, bbox.height);
+  }
+
   const markColour = colour("mark");
   for (const [from, to, , height, tone, label] of row.marks) {
     if (to < min || from > max) continue;
@@ -44,11 +55,8 @@ function paintRow(plot, row) {
     ctx.fillStyle = tone ? colour(tone) : markColour;
     ctx.fillRect(left, top, label ? Math.max(ratio, width - 2 * ratio) : width, bottom - top);
     if (!label) continue;
-    ctx.font = `${12 * ratio}px ${getComputedStyle(plot.root.parentNode).fontFamily}`;
     const fitting = [label, label.replace(/ ?(mod|sev|[a-z]{4})[a-z]*/, "$1")].find((text) => ctx.measureText(text).width < width - 4 * ratio);
     ctx.fillStyle = colour("ink");
-    ctx.textAlign = "center";
-    ctx.textBaseline = "bottom";
     if (fitting) ctx.fillText(fitting, left + width / 2, top - ratio);
   }
 
@@ -58,6 +66,7 @@ function paintRow(plot, row) {
     ctx.setLineDash([]);
   }
 
+  ctx.save();
   clipTo(row.gaps_s.filter(([from, to]) => to > min && from < max).map(([from, to]) => extent(from, to)));
   stroke("hatch", () => {
     for (let x = bbox.left - bbox.height; x < bbox.left + bbox.width; x += 7 * ratio) {
@@ -65,5 +74,13 @@ function paintRow(plot, row) {
       ctx.lineTo(x + bbox.height, bbox.top);
     }
   });
+  ctx.restore();
+
+  ctx.fillStyle = colour("ink");
+  for (const [from, to, text, , , label] of leftOut) {
+    const [left, width] = extent(from, to);
+    const fitting = [text, label].find((each) => ctx.measureText(each).width < width - 4 * ratio);
+    if (fitting) ctx.fillText(fitting, left + width / 2, bottom - 4 * ratio);
+  }
   ctx.restore();
 }

@@ -58,10 +58,12 @@
   }
 
   function readOut(row, t, reach) {
-    if (row.gaps_s.some(([from, to]) => from <= t && t < to)) return row.shape === "lane" ? "unknown" : "no signal";
+    const covers = ([from, to]) => from <= t && t < to;
+    const reason = row.left_out.find(covers)?.[2];
+    if (row.gaps_s.some(covers)) return reason ?? (row.shape === "lane" ? "unknown" : "no signal");
     const value = row.values[Math.floor(t / row.step_s)];
     const mark = markNear(row, t, value == null ? reach : 0);
-    return [value == null ? null : `${value} ${row.unit}`, mark?.[2]].filter(Boolean).join(", ");
+    return [value == null ? null : `${value} ${row.unit}`, mark?.[2], reason].filter(Boolean).join(", ");
   }
 
   function listen(plot, row) {
@@ -162,7 +164,7 @@
     plots.push(plot);
   }
 
-  const timeAxis = { key: "time", shape: "axis", title: "", ticks: [], scale: [0, 1], marks: [], gaps_s: [], values: [] };
+  const timeAxis = { key: "time", shape: "axis", title: "", ticks: [], scale: [0, 1], marks: [], gaps_s: [], left_out: [], values: [] };
   for (const row of rows.length > 3 ? [timeAxis, ...rows, timeAxis] : [...rows, timeAxis]) addRow(row);
   show(0, duration);
 
