@@ -95,7 +95,8 @@ def test_an_hour_shows_its_counts_if_it_has_them(capsys):
         [],
         ["31 of 58 min with apnea", "27 desaturations"],
     ]
-    assert "at least mild 31 of 58 min with apnea, 27 desaturations" in printed(summary, capsys)
+    assert "22:30 at least mild - - 90 % 23:30 at least mild 31 of 58 27 90 %" in printed(summary, capsys)
+    assert "Hours From Grade Lowest SpO2 22:30" in printed(replace(summary, hours=[bare]), capsys)
 
 
 def test_every_face_says_on_cpap_and_provisional(capsys):

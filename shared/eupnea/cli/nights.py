@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
-from eupnea.cli.output import print_json
+from eupnea.cli.output import aligned, print_json
 from eupnea.engine.discovery import load_entry
 from eupnea.errors import InputError
 from eupnea.export.files import write_files
@@ -140,7 +140,7 @@ def _table(found: Sequence[TrendNight]) -> Iterator[str]:
                 printable(", ".join(night.tags)),
             ]
         )
-    yield from _aligned(rows, right=range(len(first), len(first) + len(measures)))
+    yield from aligned(rows, right=range(len(first), len(first) + len(measures)))
 
 
 def _cell(night: TrendNight, measure: Measure) -> str:
@@ -151,7 +151,7 @@ def _cell(night: TrendNight, measure: Measure) -> str:
 def _medians(found: Sequence[TrendNight]) -> Iterator[str]:
     spreads = {measure: spread(found, measure) for measure in MEASURES}
     if rows := [[measure.title, _typical(each, measure)] for measure, each in spreads.items() if each]:
-        yield from ["", *_aligned([["Median", ""], *rows])]
+        yield from ["", *aligned([["Median", ""], *rows])]
     if left_out := sum(MEASURES[0].of(night) is None for night in found):
         yield f"{left_out} of {len(found)} nights have no AHI that counts, and are left out of its median."
 
@@ -170,19 +170,8 @@ def _side_by_side(heading: str, lines: Sequence[Comparison]) -> Iterator[str]:
         [line.measure.title, _typical(line.tagged, line.measure), _typical(line.others, line.measure)]
         for line in lines
     ]
-    yield from ["", *_aligned([["Median", heading, "Without"], *rows])]
+    yield from ["", *aligned([["Median", heading, "Without"], *rows])]
 
 
 def _typical(found: Spread | None, measure: Measure) -> str:
     return f"{measure.with_unit(found.median)} ({found.detail})" if found else "no nights"
-
-
-def _aligned(rows: Sequence[Sequence[str]], right: range = range(0)) -> Iterator[str]:
-    """The rows with their columns lined up; those numbered in `right` at their right edge."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = (
-            cell.rjust(width) if column in right else cell.ljust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        yield "  ".join(cells).rstrip()

@@ -4,7 +4,7 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import msgspec
@@ -16,7 +16,6 @@ from eupnea.messages.analysed import AnalysedNight
 from eupnea.messages.figures import AHI, SECTIONS, Place
 from eupnea.text.wording import (
     clock,
-    hour_counts,
     hour_grade,
     level_unit,
     printable,
@@ -81,6 +80,17 @@ def print_summary(summary: Summary) -> None:
     print("\n".join(lines))
 
 
+def aligned(rows: Sequence[Sequence[str]], right: range = range(0)) -> Iterator[str]:
+    """The rows with their columns lined up; those numbered in `right` at their right edge."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell.rjust(width) if column in right else cell.ljust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        yield "  ".join(cells).rstrip()
+
+
 def _title(summary: Summary) -> str:
     start = started(summary)
     when = f"Night of {start:%Y-%m-%d}, from {start:%H:%M}" if start else "Recording with no clock"
@@ -102,7 +112,7 @@ def _blocks(summary: Summary, width: int) -> Iterator[tuple[str, list[str]]]:
         items = [f"{entry.title} {shown(entry, summary)}" for entry in entries if entry is not AHI]
         yield _LABELS.get(heading, heading), _packed(items, width)
     yield "Snores", wrapped(_snores(summary))
-    yield "Hours", wrapped(_hours(summary))
+    yield "Hours", _hours(summary)
     for warning in summary.warnings:
         yield "Warning", wrapped([warning])
     yield "Advice", wrapped(screening.advice)
@@ -126,13 +136,23 @@ def _estimate(screening: Screening) -> Iterator[str]:
         yield f"about {shown_ahi(screening.ahi_estimate)} an hour{likely}, estimated from {basis}"
 
 
-def _hours(summary: Summary) -> Iterator[str]:
-    grade_width = max((len(hour_grade(hour)) for hour in summary.hours), default=0)
-    for hour in summary.hours:
-        readings = hour_counts(hour)
-        if hour.lowest_spo2_pct is not None:
-            readings.append(f"SpO2 down to {int(hour.lowest_spo2_pct)} %")
-        yield f"{clock(summary, hour.t_s)}  {hour_grade(hour):<{grade_width}}  {', '.join(readings)}"
+def _hours(summary: Summary) -> list[str]:
+    """A table, less the columns that no hour fills."""
+    rows = [
+        {
+            "From": clock(summary, hour.t_s),
+            "Grade": hour_grade(hour),
+            "Apnea minutes": f"{hour.apnea_minutes} of {hour.judged_minutes}" if hour.judged_minutes else "-",
+            "Desaturations": "-" if hour.desaturations is None else str(hour.desaturations),
+            "Lowest SpO2": "-" if hour.lowest_spo2_pct is None else f"{int(hour.lowest_spo2_pct)} %",
+        }
+        for hour in summary.hours
+    ]
+    if not rows:
+        return []
+    headings = [heading for heading in rows[0] if any(row[heading] != "-" for row in rows)]
+    cells = [[row[heading] for heading in headings] for row in rows]
+    return list(aligned([headings, *cells], right=range(2, len(headings))))
 
 
 def _snores(summary: Summary) -> Iterator[str]:

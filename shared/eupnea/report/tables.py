@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from eupnea.messages import FiredRule, Hour, Summary
 from eupnea.messages.bands import APNEA_THRESHOLD
 from eupnea.messages.figures import AHI, SECTIONS, Place
-from eupnea.text.wording import LITTLE_SIGNAL, hour_counts, hour_grade, section_figures, shown, shown_ahi
+from eupnea.text.wording import LITTLE_SIGNAL, hour_grade, section_figures, shown, shown_ahi
 
 SENSOR_WORDS = {"oximetry": "oxygen", "heart": "heartbeat"}
 #: In this order the page's two columns come out about even.
@@ -65,7 +65,10 @@ def _readings(hour: Hour, summary: Summary) -> Iterator[str]:
         yield "No oxygen reading"
     else:
         yield f"SpO₂ down to {math.floor(hour.lowest_spo2_pct)} %{caution('spo2')}"
-    yield from hour_counts(hour)
+    if hour.judged_minutes:
+        yield f"{hour.apnea_minutes} of {hour.judged_minutes} min with apnea"
+    if hour.desaturations is not None:
+        yield f"{hour.desaturations} desaturation{'' if hour.desaturations == 1 else 's'}"
     if hour.episodes_per_h is not None:
         yield f"{hour.episodes_per_h:.0f} snoring episodes/h{caution('index')}"
         if hour.intensity_db is not None:

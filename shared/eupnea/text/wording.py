@@ -96,16 +96,6 @@ def hour_grade(hour: Hour) -> str:
     return f"at least {hour.category}" if bounded else hour.category
 
 
-def hour_counts(hour: Hour) -> list[str]:
-    """An hour's apnea minutes and desaturations, as far as they are known."""
-    counts = []
-    if hour.judged_minutes and hour.apnea_minutes is not None:
-        counts.append(f"{hour.apnea_minutes} of {hour.judged_minutes} min with apnea")
-    if hour.desaturations is not None:
-        counts.append(f"{hour.desaturations} desaturation{'' if hour.desaturations == 1 else 's'}")
-    return counts
-
-
 def level_unit(summary: Summary) -> str:
     return "dB SPL" if summary.snoring and summary.snoring.calibrated else "dBFS"
 
