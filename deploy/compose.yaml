@@ -1,5 +1,6 @@
 # The overnight stack. deploy/up.sh (`make up`) sets the STACK_ variables, and picks the profiles that the
-# settings call for: server, analysis, microphone, oximeter, heart, home-assistant and demo.
+# settings call for: server, analysis, microphone, oximeter, heart, home-assistant and demo. What the
+# demo depends on is in its profile too, or Compose would refuse it.
 #
 # Every container runs as the owner of STACK_DIR. Compose mounts a secret as it is on the host, so that is what
 # lets the files stay at mode 600; each container gets only its own.
@@ -66,7 +67,7 @@ services:
   mosquitto:
     <<: *container
     image: eclipse-mosquitto:2.0.22
-    profiles: [server]
+    profiles: [server, demo]
     command: [/usr/sbin/mosquitto, -c, /mosquitto/config/mosquitto.conf]
     volumes:
       - ../mosquitto/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
@@ -162,42 +163,42 @@ services:
 
   spectrogram-cnn:
     <<: *service
-    profiles: [analysis]
+    profiles: [analysis, demo]
     command: [service, spectrogram-cnn]
     environment: {<<: *environment, SERVICE: spectrogram-cnn, EUPNEA_AUDIO__BIND: "tcp://0.0.0.0:5556"}
     secrets: [mqtt-spectrogram-cnn, broker-ca.crt, audio-client.key, audio-server.key]
 
   ssi-aggregator:
     <<: *service
-    profiles: [analysis]
+    profiles: [analysis, demo]
     command: [service, ssi-aggregator]
     environment: {<<: *environment, SERVICE: ssi-aggregator}
     secrets: [mqtt-ssi-aggregator, broker-ca.crt]
 
   spo2-apnea:
     <<: *service
-    profiles: [analysis]
+    profiles: [analysis, demo]
     command: [service, spo2-apnea]
     environment: {<<: *environment, SERVICE: spo2-apnea}
     secrets: [mqtt-spo2-apnea, broker-ca.crt]
 
   ecg-lenet:
     <<: *service
-    profiles: [analysis]
+    profiles: [analysis, demo]
     command: [service, ecg-lenet]
     environment: {<<: *environment, SERVICE: ecg-lenet}
     secrets: [mqtt-ecg-lenet, broker-ca.crt]
 
   fuzzy-severity:
     <<: *service
-    profiles: [analysis]
+    profiles: [analysis, demo]
     command: [service, fuzzy-severity]
     environment: {<<: *environment, SERVICE: fuzzy-severity}
     secrets: [mqtt-fuzzy-severity, broker-ca.crt]
 
   night-summary:
     <<: *service
-    profiles: [analysis]
+    profiles: [analysis, demo]
     command: [service, night-summary]
     environment: {<<: *environment, SERVICE: night-summary}
     secrets: [mqtt-night-summary, broker-ca.crt]

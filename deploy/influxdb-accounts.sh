@@ -10,3 +10,6 @@ influx v1 auth create --org "$org" --read-bucket "$bucket" --write-bucket "$buck
     --username influx-writer --password "$(cat /run/secrets/influxdb-influx-writer)" >/dev/null
 influx v1 auth create --org "$org" --read-bucket "$bucket" \
     --username grafana --password "$(cat /run/secrets/influxdb-grafana)" >/dev/null
+
+# up.sh takes a database that still has this mark for one whose first start was interrupted.
+rm -f /etc/influxdb2/first-start

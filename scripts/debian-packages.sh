@@ -14,7 +14,8 @@ for package in mosquitto mosquitto-clients influxdb portaudio19-dev gcc chromium
     dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q "ok installed" || missing="$missing $package"
 done
 # Debian's docker-compose would pull in a Docker engine, or clash with one from elsewhere.
-if command -v docker-compose >/dev/null; then missing=${missing% docker-compose}; fi
+# An activated environment's Compose 2 does not count: the tests want both versions.
+if [ -x /usr/local/bin/docker-compose ] || [ -x /usr/bin/docker-compose ]; then missing=${missing% docker-compose}; fi
 [ -n "$missing" ] || exit 0
 
 command -v apt-get >/dev/null || give_up "this system has no apt-get"

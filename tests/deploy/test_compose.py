@@ -1,6 +1,10 @@
 import os
+import re
+import shutil
 import subprocess
 import tomllib
+from importlib.resources import files
+from itertools import chain, combinations
 
 import pytest
 import yaml
@@ -18,13 +22,24 @@ DEPLOY = ROOT / "deploy"
 PROFILES = {profile for service in SERVICES.values() for profile in service["profiles"]}
 
 
-def resolved(folder, *files):
+def compose_1():
+    """The system's, and not the one that an activated environment puts first."""
+    return shutil.which("docker-compose", path="/usr/local/bin:/usr/bin") or needs.lacking("docker-compose")
+
+
+def compose_2():
+    """compose-go's program itself, since its launcher drops the exit status."""
+    needs.module("compose")
+    return files("compose") / "docker-compose"
+
+
+def resolved(program, folder, names=("compose.yaml",), profiles=PROFILES):
     """The stack as Compose itself reads it."""
-    command = [needs.program("docker-compose"), *(f"--file={DEPLOY / name}" for name in files), "config"]
-    variables = {"STACK_DIR": str(folder), "STACK_USER": "1000:1000", "COMPOSE_PROFILES": ",".join(PROFILES)}
+    command = [program, *(f"--file={DEPLOY / name}" for name in names), "config"]
+    variables = {"STACK_DIR": str(folder), "STACK_USER": "1000:1000", "COMPOSE_PROFILES": ",".join(profiles)}
     result = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    return yaml.safe_load(result.stdout)["services"]
+    assert result.returncode == 0, (profiles, result.stderr)
+    return yaml.load(result.stdout, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["services"]
 
 
 def published(services):
@@ -34,11 +49,31 @@ def published(services):
     }
 
 
-def test_compose_accepts_it_and_only_grafana_is_published(tmp_path):
-    services = resolved(tmp_path, "compose.yaml")
+@pytest.mark.parametrize("find_compose", [compose_1, compose_2])
+def test_compose_accepts_it_and_only_grafana_is_published(tmp_path, find_compose):
+    services = resolved(find_compose(), tmp_path)
     assert services.keys() >= {*entries(GROUP), "mosquitto", "influxdb", "grafana"}
     assert published(services) == {3000}
-    assert published(resolved(tmp_path, "compose.yaml", "compose.network.yaml")) == {3000, 8883, 5556}
+    networked = resolved(find_compose(), tmp_path, ("compose.yaml", "compose.network.yaml"))
+    assert published(networked) == {3000, 8883, 5556}
+
+
+def test_compose_2_accepts_every_set_of_profiles(tmp_path):
+    # `up.sh` starts nothing with `tools`, which the test above has.
+    names = sorted(PROFILES - {"tools"})
+    for profiles in chain.from_iterable(combinations(names, size + 1) for size in range(len(names))):
+        expected = {name for name, service in SERVICES.items() if set(profiles) & set(service["profiles"])}
+        assert resolved(compose_2(), tmp_path, profiles=profiles).keys() == expected
+
+
+def test_the_steps_for_ones_own_mosquitto_listen_on_loopback_alone():
+    manual = (ROOT / "docs" / "overnight.md").read_text()
+    (command,) = re.findall(r"^sed .*?mosquitto\.conf", manual, re.MULTILINE | re.DOTALL)
+    lines = subprocess.check_output(["sh", "-c", command], cwd=ROOT, text=True).splitlines()
+    assert [line.split()[1:] for line in lines if line.startswith("listener")] == [
+        ["1883", "127.0.0.1"],
+        ["8883", "127.0.0.1"],
+    ]
 
 
 @pytest.mark.parametrize("name", sorted(SERVICES.keys() - {"demo", "tools"}))
