@@ -7,6 +7,9 @@ from grafana_foundation_sdk.models import dashboard as models
 from grafana.source.parts import (
     BED,
     DATA_SOURCE,
+    FULL_WIDTH,
+    HIDDEN,
+    bed_selector,
     chart,
     coloured_words,
     events,
@@ -16,6 +19,7 @@ from grafana.source.parts import (
     style,
     thresholds,
     words,
+    wrapped,
 )
 from influx_writer.points import HEALTH_LEVELS
 
@@ -27,19 +31,15 @@ STATES = {
     "stopped": ("Stopped", "text"),
     "offline": ("Offline", "red"),
 }
+#: Three reports missed.
+SILENT_TOO_LONG_S = 60
 CLOCK = {"true": ("Set from the network", "green"), "false": ("Not set", "orange")}
 
 
 def build() -> dashboard.Dashboard:
-    board = page("Stack health", "health", "24h", "10s", beds_from="health")
-    board.annotation(
-        events(
-            "Faults",
-            f'SELECT "detail" AS "text" {HEALTH} AND "state" = \'fault\' LIMIT 500',
-            "orange",
-            shown=False,
-        )
-    )
+    board = page("Stack health", "health", "10s").time("now-24h", "now").with_variable(bed_selector("health"))
+    faults = f"{HEALTH} AND \"state\" = 'fault' LIMIT 500"
+    board.annotation(events("Faults", "health", "detail", faults, "orange", shown=False, spans=False))
     now = (
         'SELECT last("state") AS "State", (${__to} - last("heard_ms")) / 1000 AS "Silent for", '
         'last("detail") AS "Detail", last("dropped") AS "Dropped", last("clock_synced") AS "Clock" '
@@ -48,7 +48,7 @@ def build() -> dashboard.Dashboard:
     silence = {
         "unit": "s",
         "decimals": 0,
-        "thresholds": thresholds({60: "red"}).build(),
+        "thresholds": thresholds({SILENT_TOO_LONG_S: "red"}).build(),
         "custom.cellOptions": {"type": "color-text"},
     }
     notices = (
@@ -58,10 +58,12 @@ def build() -> dashboard.Dashboard:
     for panel in (
         listing("Services", now)
         .description("A service speaks every 20 s. If only influx-writer is heard, the broker is down.")
-        .override_by_name("Time", style({"custom.hidden": True}))
+        .override_by_name("Time", style(HIDDEN))
         .override_by_name("producer", style({"displayName": "Service"}))
         .override_by_name("State", coloured_words(STATES))
         .override_by_name("Silent for", style(silence))
+        .override_by_name("Detail", wrapped())
+        .override_by_regexp("/^(producer|State|Silent for|Dropped|Clock)$/", style({"custom.width": 170}))
         .override_by_name("Clock", coloured_words(CLOCK))
         .height(13),
         statetimeline.Panel()
@@ -75,14 +77,18 @@ def build() -> dashboard.Dashboard:
         .show_value(choices.VisibilityMode.NEVER)
         .merge_values(True)
         .span_nulls(False)
-        .span(24)
+        .span(FULL_WIDTH)
         .height(11),
         chart("Messages refused since each service started", "none")
         .targets(queries(f'SELECT max("dropped") {HEALTH} {EACH_INTERVAL}', alias="$tag_producer"))
         .description("Malformed, oversized or far-future messages.")
         .interval("1m")
-        .min(0),
-        listing("Notices", notices),
+        .decimals(0)
+        .min(0)
+        .axis_soft_max(5),
+        listing("Notices", notices)
+        .override_by_name("Service", style({"custom.width": 170}))
+        .override_by_name("Notice", wrapped()),
     ):
         board.with_panel(panel)
     return board

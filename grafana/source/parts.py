@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import cycle
 from string import ascii_uppercase
 from typing import Any
 
@@ -11,22 +12,18 @@ from grafana_foundation_sdk.models import common as choices
 from grafana_foundation_sdk.models import dashboard as models
 
 DATA_SOURCE = choices.DataSourceRef(type_val="influxdb", uid="eupnea")
+TONIGHT = "/d/eupnea-tonight"
 BED = "\"bed\" = '$bed'"
 
 #: Where each colour begins.
 Steps = Mapping[float, str]
-AHI_STEPS: Steps = {0: "green", 5: "yellow", 15: "orange", 30: "red"}
-OXYGEN_STEPS: Steps = {0: "red", 88: "orange", 90: "green"}
-PER_HOUR = "suffix: /h"
-BPM = "suffix: bpm"
-CATEGORIES = {
-    "waiting": ("No result yet", "text"),
-    "insufficient": ("Too little signal", "text"),
-    "normal": ("Normal range", "green"),
-    "mild": ("Mild", "yellow"),
-    "moderate": ("Moderate", "orange"),
-    "severe": ("Severe", "red"),
-}
+MINUTE = "time: YYYY-MM-DD HH:mm"
+#: Grafana would draw the first series in green, however bad its values.
+_SERIES_COLOURS = ("blue", "purple", "text")
+#: The columns of a dashboard's grid.
+FULL_WIDTH = 24
+#: Hides a table's column. Older versions of Grafana know the first property, and newer ones the second.
+HIDDEN = {"custom.hidden": True, "custom.hideFrom.viz": True}
 
 
 @dataclass
@@ -71,6 +68,15 @@ def coloured_words(meanings: Mapping[str, tuple[str, str]]) -> list[models.Dynam
     return style({"mappings": words(meanings), "custom.cellOptions": {"type": "color-text"}})
 
 
+def in_colour(colour: str) -> dict[str, object]:
+    return {"color": {"mode": "fixed", "fixedColor": colour}}
+
+
+def wrapped() -> list[models.DynamicConfigValue]:
+    """For a column of sentences, which Grafana would cut off."""
+    return style({"custom.wrapText": True, "custom.minWidth": 240})
+
+
 def figure(title: str, query: str, unit: str = "none", steps: Steps | None = None) -> stat.Panel:
     """The column `value` of the query's last row, even where it is null."""
     return (
@@ -93,7 +99,7 @@ def figure(title: str, query: str, unit: str = "none", steps: Steps | None = Non
 def chart(title: str, unit: str, *texts: str, steps: Steps | None = None) -> timeseries.Panel:
     """Lines that break where the query gives null, with a dashed line at each step."""
     lines = choices.GraphThresholdsStyleMode.DASHED if steps else choices.GraphThresholdsStyleMode.OFF
-    return (
+    panel = (
         timeseries.Panel()
         .title(title)
         .datasource(DATA_SOURCE)
@@ -112,9 +118,12 @@ def chart(title: str, unit: str, *texts: str, steps: Steps | None = None) -> tim
             .display_mode(choices.LegendDisplayMode.LIST)
             .placement(choices.LegendPlacement.BOTTOM)
         )
-        .span(24)
+        .span(FULL_WIDTH)
         .height(7)
     )
+    for letter, colour, _ in zip(ascii_uppercase, cycle(_SERIES_COLOURS), texts, strict=False):
+        panel.override_by_query(letter, style(in_colour(colour)))
+    return panel
 
 
 def dots(title: str, unit: str, *texts: str, steps: Steps | None = None) -> timeseries.Panel:
@@ -135,14 +144,35 @@ def listing(title: str, query: str) -> table.Panel:
         .targets(queries(query, form="table"))
         .thresholds(thresholds({}))
         .inspect(True)
-        .span(24)
+        .override_by_name("Time", style({"unit": MINUTE, "custom.width": 150}))
+        .span(FULL_WIDTH)
         .height(7)
     )
 
 
-def events(name: str, query: str, colour: str, *, shown: bool = True) -> dashboard.AnnotationQuery:
-    """Annotations from the columns `text` and, for a span, `end_ms`."""
-    columns = {"textColumn": "text", "timeEndColumn": "end_ms"}
+def night_link(panel: table.Panel, origin: str) -> table.Panel:
+    """The column `Night` opens Tonight on the hours from `Time` to `End`."""
+    hours = "from=${__data.fields.Time.numeric}&to=${__data.fields.End.numeric}"
+    link = {"title": "Open this night", "url": f"{TONIGHT}?var-bed=${{bed}}&var-origin={origin}&{hours}"}
+    panel.override_by_name("Night", style({"links": [link], "custom.minWidth": 190}))
+    return panel.override_by_name("End", style(HIDDEN))
+
+
+def events(
+    name: str,
+    measurement: str,
+    text_field: str,
+    rest: str,
+    colour: str,
+    *,
+    shown: bool = True,
+    spans: bool = True,
+) -> dashboard.AnnotationQuery:
+    """Annotations from a field of text and, for spans, `end_ms`. `rest` is the query from its FROM."""
+    selection = f'"{text_field}" AS "text"' + ', "end_ms"' * spans
+    # The plugin calls a column "measurement.column", and compares the end's name exactly.
+    columns = {"textColumn": "text", "timeEndColumn": f"{measurement}.end_ms"}
+    query = f"SELECT {selection} {rest}"
     target = Query({"refId": "Anno", "query": query, "fromAnnotations": True, "queryType": "tags", **columns})
     return (
         dashboard.AnnotationQuery()
@@ -154,24 +184,28 @@ def events(name: str, query: str, colour: str, *, shown: bool = True) -> dashboa
     )
 
 
-def page(title: str, name: str, span: str, refresh: str, beds_from: str) -> dashboard.Dashboard:
-    """An empty dashboard with the bed selector and links to the others."""
+def page(title: str, name: str, refresh: str) -> dashboard.Dashboard:
+    """An empty dashboard with links to the others."""
     return (
         dashboard.Dashboard(title)
         .uid(f"eupnea-{name}")
         .tags(["eupnea"])
         .timezone("browser")
-        .time(f"now-{span}", "now")
         .refresh(refresh)
         .tooltip(models.DashboardCursorSync.CROSSHAIR)
         .link(dashboard.DashboardLink("Eupnea").type(models.DashboardLinkType.DASHBOARDS).tags(["eupnea"]))
-        .with_variable(
-            dashboard.QueryVariable("bed")
-            .label("Bed")
-            .datasource(DATA_SOURCE)
-            .query(f'SHOW TAG VALUES FROM "{beds_from}" WITH KEY = "bed"')
-            .refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
-            .sort(models.VariableSort.ALPHABETICAL_ASC)
-            .allow_custom_value(False)
-        )
+    )
+
+
+def bed_selector(measurement: str, condition: str = "") -> dashboard.QueryVariable:
+    """It opens on its first bed, so `condition` must keep the demo's out."""
+    where = f" WHERE {condition}" if condition else ""
+    return (
+        dashboard.QueryVariable("bed")
+        .label("Bed")
+        .datasource(DATA_SOURCE)
+        .query(f'SHOW TAG VALUES FROM "{measurement}" WITH KEY = "bed"{where}')
+        .refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(models.VariableSort.ALPHABETICAL_ASC)
+        .allow_custom_value(False)
     )

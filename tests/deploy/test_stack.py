@@ -16,6 +16,7 @@ from eupnea import messages as kinds
 from eupnea.clock import Clock
 from eupnea.live.broker import Broker
 from eupnea.live.replay import replay_recording
+from eupnea.messages.figures import AHI, USABLE, Place, figures_in
 from eupnea.simulation import simulate_night
 from eupnea.storage.store import Store
 from eupnea.text.wording import shown_ahi
@@ -122,17 +123,12 @@ def each_minute(night, samples, summarise):
 def check_result(tonight, night):
     summary, screening = night.summary, night.summary.screening
     assert screening.category in ("mild", "moderate", "severe")
-    expected = {
-        "Screening result": screening.category,
-        "Estimated AHI": screening.ahi_estimate,
-        "Usable signal": screening.usable_s,
-        "ODI 3 %": summary.oximetry.odi3,
-        "Lowest SpO2": summary.oximetry.min_pct,
-        "Snoring episodes": summary.snoring.episodes_per_h,
-    }
-    assert {title: tonight.value(title) for title in expected} == expected
+    assert tonight.value("Screening result") == screening.category
+    for figure in figures_in(Place.GRAFANA):
+        assert tonight.value(figure.title) == figure.value(summary) is not None, figure.title
+    assert tonight.column("In words", "headline") == [screening.headline]
     ((row,),) = tonight.rows("The night")
-    assert (row["Night"], row["Status"], row["In words"]) == ("long", "final", screening.headline)
+    assert (row["Night"], row["Status"], row["CPAP"]) == ("long", "final", False)
     assert (row["AHI from"], row["AHI to"]) == screening.ahi_range
     assert sorted(tonight.column("Warnings", "Warning")) == sorted(summary.warnings)
     assert tonight.column("Bed", "value") == ["bedroom"]
@@ -208,22 +204,19 @@ def check_trends(trends, night, short):
     )
     assert trends.column("Nights", "Result") == ["insufficient", screening.category]
     assert trends.column("annotation Too little signal", "text") == [short.summary.screening.headline]
-    assert set(trends.column("Bed", "value")) == {"bedroom", "demo"}
-    oximetry, (low, high) = summary.oximetry, screening.ahi_range
-    for title, expected in {
-        "Estimated AHI: a screen, not a diagnosis": {
-            "Estimate": screening.ahi_estimate,
-            "Range from": low,
-            "Range to": high,
-        },
-        "Desaturations": {"ODI 3 %": oximetry.odi3, "ODI 4 %": oximetry.odi4},
-        "SpO2": {"Mean": oximetry.mean_pct, "Lowest": oximetry.min_pct},
-        "Time under 90 %": {"Under 90 %": oximetry.t90_s},
-        "Snoring episodes": {"Episodes": summary.snoring.episodes_per_h},
-        "Mean heart rate": {"Heart sensor": summary.heart.mean_bpm, "Oximeter": oximetry.pulse_mean_bpm},
-        "Usable signal": {"Usable": screening.usable_s},
-    }.items():
-        assert {name: line[night.start.start_utc_s] for name, line in trends.lines(title).items()} == expected
+    assert trends.column("Bed", "value") == ["bedroom"]
+
+    drawn = {}
+    for panel in dashboards.load("trends")["panels"]:
+        drawn |= trends.lines(panel["title"]) if panel["type"] == "timeseries" else {}
+    low, high = screening.ahi_range
+    expected = {"Estimate": screening.ahi_estimate, "Range from": low, "Range to": high}
+    for figure in figures_in(Place.GRAFANA):
+        if figure is not AHI:
+            unit_s = 3600 if figure is USABLE else 60 if figure.unit == "s" else 1
+            expected[figure.title] = figure.value(summary) / unit_s
+    assert {name: line[night.start.start_utc_s] for name, line in drawn.items()} == approx(expected)
+    assert [name for name, line in drawn.items() if short.start.start_utc_s in line] == [USABLE.title]
 
 
 def check_health(stack, health):

@@ -1,6 +1,9 @@
+import re
+
 import pytest
 import yaml
 
+from eupnea.text.wording import shown_ahi
 from tests.support import dashboards, needs
 from tests.support.stack import ROOT, SERVICES
 
@@ -46,3 +49,34 @@ def test_provisioning_agrees_with_the_container():
     assert f"../grafana/dashboards:{provider['options']['path']}:ro" in grafana["volumes"]
     panels = [panel for name in NAMES for panel in dashboards.load(name)["panels"] if panel["type"] != "row"]
     assert {panel["datasource"]["uid"] for panel in panels} == {source["uid"]}
+
+
+def test_each_night_has_its_own_colour_and_no_other_series_is_green():
+    for panel in (panel for panel in dashboards.load("trends")["panels"] if panel["type"] == "timeseries"):
+        rules = [
+            {each["id"]: each["value"] for each in rule["properties"]}
+            for rule in panel["fieldConfig"]["overrides"]
+        ]
+        colours = [rule["color"].get("fixedColor") for rule in rules]
+        assert len(colours) >= len(panel["targets"])
+        assert "green" not in colours
+        for rule in rules:
+            assert rule["color"]["mode"] == "fixed" or rule["custom.gradientMode"] == "scheme"
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_annotation_names_its_end_as_the_plugin_does(name):
+    for annotation in dashboards.load(name)["annotations"]["list"]:
+        target = annotation["target"]
+        measurement = re.search(r'FROM "(\w+)"', target["query"])[1]
+        assert target["timeEndColumn"] == f"{measurement}.end_ms"
+        assert annotation["mappings"]["title"]["source"] == "skip"
+
+
+@pytest.mark.parametrize("ahi", [4.4, 4.5, 4.9, 5.0, 14.6, 29.95, 30.2])
+def test_the_estimate_is_not_rounded_into_the_next_band(ahi):
+    (panel,) = (each for each in dashboards.load("tonight")["panels"] if each["title"] == "Estimated AHI")
+    defaults = panel["fieldConfig"]["defaults"]
+    ranges = (mapping["options"] for mapping in defaults["mappings"])
+    mapped = [each["result"]["text"] for each in ranges if each["from"] <= ahi <= each["to"]]
+    assert (mapped or [f"{ahi:.{defaults['decimals']}f} /h"]) == [f"{shown_ahi(ahi)} /h"]

@@ -32,8 +32,8 @@ class View:
     bed: str = "bedroom"
     origin: str = "recorded"
 
-    def rows(self, title):
-        """For each of a panel's queries, its rows."""
+    def filled(self, query):
+        """The query with its variables' values."""
         from_ms, to_ms = round(self.from_s * 1000), round(self.to_s * 1000)
         variables = {
             "$timeFilter": f"time >= {from_ms}ms and time <= {to_ms}ms",
@@ -43,12 +43,13 @@ class View:
             "$bed": self.bed,
             "$origin": self.origin,
         }
-        answers = []
-        for query in queries(self.name)[title]:
-            for variable, value in variables.items():
-                query = query.replace(variable, value)
-            answers.append(self.influx.rows(query, user="grafana"))
-        return answers
+        for variable, value in variables.items():
+            query = query.replace(variable, value)
+        return query
+
+    def rows(self, title):
+        """For each of a panel's queries, its rows."""
+        return [self.influx.rows(self.filled(query), user="grafana") for query in queries(self.name)[title]]
 
     def value(self, title):
         """What a single-figure panel shows; None is its "no data"."""

@@ -1,0 +1,67 @@
+"""The table of figures in Grafana's terms."""
+
+from typing import TypeVar
+
+from grafana_foundation_sdk.builders import stat, timeseries
+from grafana_foundation_sdk.models import dashboard as models
+
+from eupnea.messages.bands import AHI_BANDS, ENOUGH_S
+from eupnea.messages.figures import AHI, USABLE, Figure
+from eupnea.text.wording import shown_ahi
+from grafana.source.parts import Steps
+
+Panel = TypeVar("Panel", stat.Panel, timeseries.Panel)
+
+BAND_COLOURS = {"normal": "green", "mild": "yellow", "moderate": "orange", "severe": "red"}
+CATEGORIES = {
+    "waiting": ("No result yet", "text"),
+    "insufficient": ("Too little signal", "text"),
+    **{band: (band.capitalize(), colour) for band, colour in BAND_COLOURS.items()},
+    "normal": ("Normal range", BAND_COLOURS["normal"]),
+}
+CPAP = {"true": ("On CPAP", "blue"), "false": ("No", "text")}
+#: With one decimal it reads "1 hour, 23 minutes".
+DURATION = "dtdurations"
+LOW_OXYGEN_PCT = 90
+#: Less signal than this gives an estimate, but a rough one.
+_AMPLE_S = 4 * 3600
+#: The figures that have colours, by key.
+STEPS: dict[str, Steps] = {
+    AHI.key: {begins: BAND_COLOURS[band] for band, begins in AHI_BANDS.items()},
+    USABLE.key: {0: "red", ENOUGH_S: "orange", _AMPLE_S: "text"},
+    "min_pct": {0: "red", 88: "orange", LOW_OXYGEN_PCT: "green"},
+}
+
+
+def unit_of(figure: Figure) -> str:
+    return {"": "none", "s": DURATION}.get(figure.unit, f"suffix:{figure.unit}")
+
+
+def formatted(panel: Panel, figure: Figure) -> Panel:
+    """The panel with the figure's unit and digits."""
+    panel.unit(unit_of(figure)).decimals(1 if figure.unit == "s" else min(figure.digits, 1))
+    return panel.mappings(within_band(f" {AHI.unit}")) if figure is AHI else panel
+
+
+def within_band(suffix: str = "") -> list[models.RangeMap]:
+    """Mappings that keep Grafana from rounding an estimate up into the next band."""
+    mappings = []
+    for begins in filter(None, AHI_BANDS.values()):
+        lowest, highest = begins - 0.5, begins - 1e-6
+        result = models.ValueMappingResult(shown_ahi(lowest) + suffix)
+        mappings.append(models.RangeMap(models.DashboardRangeMapOptions(lowest, highest, result)))
+    return mappings
+
+
+def enough_signal(figure: Figure) -> str:
+    """The InfluxQL condition that a summary has the signal that the figure needs.
+
+    The writer leaves out a figure that has not, but points that it wrote earlier may have one, and no
+    `judged_s`.
+    """
+    needs_s = f"{figure.needs_s:.0f}"
+    if figure.part in ("", "screening"):
+        return f'"usable_s" >= {needs_s}'
+    if figure.is_rate and figure.part == "oximetry":
+        return f'("oximetry_judged_s" >= {needs_s} OR "oximetry_valid_s" - "oximetry_coarse_s" >= {needs_s})'
+    return f'"{figure.part}_valid_s" >= {needs_s}'

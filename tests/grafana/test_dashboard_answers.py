@@ -1,0 +1,60 @@
+"""The dashboards' queries on a real InfluxDB, for points as version 0.1 wrote them."""
+
+import pytest
+
+from influx_writer.points import Point
+from tests.support.dashboards import View
+from tests.support.influx import Influx
+
+START_S, DAY_S = 1_768_000_000, 86400
+#: Seconds valid, and of those too coarse for a rate, on three nights in a row.
+WHOLE, SHORT, COARSE = SIGNALS = [(25_000.0, 0.0), (180.0, 0.0), (25_000.0, 24_000.0)]
+
+
+def summary_point(day, signal, bed="guest", origin="recorded"):
+    """It has every figure however little the signal, and neither `oximetry_judged_s` nor `on_cpap`."""
+    fields = {
+        "status": "final",
+        "category": "mild" if signal == WHOLE else "insufficient",
+        "usable_s": signal[0],
+    }
+    fields |= {"oximetry_valid_s": signal[0], "oximetry_coarse_s": signal[1]}
+    fields |= {"oximetry_odi3": 7.0, "oximetry_min_pct": 91.0, "oximetry_t90_s": 0.0}
+    fields |= {"ahi_estimate": 8.5} if signal == WHOLE else {}
+    tags = {"bed": bed, "night": f"n{day}", "origin": origin, "role": "final", "producer": "night-summary"}
+    return Point("summary", tags, fields, (START_S + day * DAY_S) * 1000)
+
+
+@pytest.fixture(scope="module")
+def influx(tmp_path_factory):
+    with Influx(tmp_path_factory.mktemp("influx")) as influx:
+        influx.admin.write(summary_point(day, signal) for day, signal in enumerate(SIGNALS))
+        influx.admin.write([summary_point(0, WHOLE, "demo", "simulated")])
+        yield influx
+
+
+def view(influx, name, last_day=2, **selectors):
+    return View(influx, name, START_S - 1, START_S + last_day * DAY_S + 1, "guest", **selectors)
+
+
+def test_trends_draw_only_figures_with_enough_signal(influx):
+    def days(title, series):
+        return [(time_s - START_S) / DAY_S for time_s in view(influx, "trends").lines(title)[series]]
+
+    assert days("Estimated AHI: a screen, not a diagnosis", "Estimate") == [0]
+    assert days("ODI3 and ODI4", "ODI3") == [0]
+    assert days("Mean SpO2 and Lowest SpO2", "Lowest SpO2") == [0, 2]
+    assert days("Time under 90 %", "Time under 90 %") == [0, 2]
+    assert days("Usable signal", "Usable signal") == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("day", "shown"), [(0, [8.5, 7, 91]), (1, [None] * 3), (2, [None, None, 91])])
+def test_tonight_neither_shows_such_a_figure_nor_borrows_an_earlier_nights(influx, day, shown):
+    tonight = view(influx, "tonight", day)
+    assert [tonight.value(title) for title in ("Estimated AHI", "ODI3", "Lowest SpO2")] == shown
+
+
+def test_the_bed_selector_has_the_demo_only_among_simulated_nights(influx):
+    assert view(influx, "trends").column("Bed", "value") == ["guest"]
+    assert view(influx, "tonight").column("Bed", "value") == ["guest"]
+    assert view(influx, "tonight", origin="simulated").column("Bed", "value") == ["demo"]
