@@ -1,12 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+CHECKS := build/checks
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: help demo test lint docs dashboards bench wheel up down system-packages
+.PHONY: check-grafana check-home-assistant check-arm64
 
 help:  ## list these commands
-	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 22
 
 demo: $(VENV)/.base  ## set up, and analyse a simulated night
 	@$(BIN)/eupnea demo --out build/demo
@@ -31,6 +33,15 @@ bench: $(VENV)/.dev .venv-baselines/.ready  ## measure speed and memory beside t
 
 wheel: $(VENV)/.dev  ## build the wheel in dist/
 	$(BIN)/python -m build --wheel
+
+check-grafana: $(VENV)/.dev $(CHECKS)/grafana/panels.js  ## draw the dashboards with Grafana's panels; needs npm
+	$(BIN)/python -m checks.grafana $(CHECKS)/grafana
+
+check-home-assistant: $(VENV)/.dev $(CHECKS)/home-assistant/.ready  ## give a real Home Assistant the discovery
+	$(BIN)/python -m checks.home_assistant $(CHECKS)/home-assistant/bin/python
+
+check-arm64: $(VENV)/.dev $(CHECKS)/arm64/.ready  ## compare a night's summary on emulated arm64 with this machine's
+	$(BIN)/python -m checks.arm64 $(CHECKS)/arm64
 
 up:  ## start the overnight stack; needs only Docker
 	sh deploy/up.sh
@@ -58,6 +69,29 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python system-packages
 	@echo "Installing the benchmarks' baselines in $(@D)"
 	@$(PYTHON) -m venv $(@D)
 	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
+
+$(CHECKS)/grafana/.ready: checks/grafana/package.json
+	@echo "Installing Grafana's components in $(@D)"
+	@mkdir -p $(@D) && cp $< $(@D)
+	@cd $(@D) && npm install --silent --no-audit --no-fund --no-package-lock --ignore-scripts
+	@touch $@
+
+$(CHECKS)/grafana/panels.js: checks/grafana/panels.jsx $(CHECKS)/grafana/.ready
+	@NODE_PATH=$(@D)/node_modules $(@D)/node_modules/.bin/esbuild $< --bundle --jsx=automatic --log-level=error \
+		--define:process.env.NODE_ENV='"production"' --define:global=window --loader:.ttf=empty --outfile=$@
+
+# Home Assistant 2024.3 is the last for Python 3.11.
+$(CHECKS)/home-assistant/.ready: checks/home_assistant/requirements.txt
+	@echo "Installing Home Assistant in $(@D)"
+	@$(PYTHON) -m venv $(@D)
+	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps homeassistant==2024.3.3
+	@touch $@
+
+$(CHECKS)/arm64/.ready: checks/arm64/install.sh deploy/requirements.txt | $(BIN)/python
+	@echo "Installing an emulator, and Python and the image's packages for arm64, in $(@D)"
+	@sh $< $(@D) $(BIN)/python
 	@touch $@
 
 system-packages:

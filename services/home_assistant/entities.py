@@ -122,6 +122,9 @@ class Device:
                 # `get`, since the night that the broker retains may be older than this entity.
                 config.setdefault("value_template", "{{ value_json.get('" + entity.key + "') }}")
             if entity.key == "category":
+                # Some versions would show a forgotten night's result as the word "None".
+                config["availability_topic"] = self.topic("last-night")
+                config["availability_template"] = "{{ 'online' if value_json.category else 'offline' }}"
                 config["json_attributes_topic"] = self.topic("last-night")
                 config["json_attributes_template"] = "{{ value_json.details | tojson }}"
             topic = f"{prefix}/{entity.platform}/{node}/{entity.key}/config"
