@@ -8,7 +8,7 @@ from eupnea.settings import Settings
 
 
 def analyze(paths: Paths, options: ReadOptions | None = None, settings: Settings | None = None) -> Summary:
-    """Analyse the night in a file, or in several, as `eupnea analyze` does. Nothing is written or printed.
+    """Analyse the night in files, a folder or a zip, as `eupnea analyze` does. Nothing is stored or printed.
 
     No settings file is read unless `settings` comes from `eupnea.settings.load_settings`, so that a script
     gives the same answer wherever it runs. Raises `InputError`, which names the file and the cause.

@@ -16,7 +16,9 @@ from eupnea.messages.recording import Recording
 from eupnea.readers.options import ReadOptions
 from eupnea.settings import Settings
 
-FilesArgument = Annotated[list[Path], typer.Argument(metavar="FILE...", help="The files of one night.")]
+FilesArgument = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="The files of one night, or its folder or zip.")
+]
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:

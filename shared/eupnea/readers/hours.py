@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta
 from eupnea.errors import InputError
 from eupnea.readers.options import Moment
 from eupnea.readers.parts import total_s, within
-from eupnea.readers.source import Span
+from eupnea.readers.source import NoSignalError, Span
 from eupnea.readers.timeline import WHOLE, Timeline
 
 #: "--from 23:00" of a recording that began at 23:15 means its start, not the next evening. Likewise "--to".
@@ -16,7 +16,7 @@ _OUTSIDE_S = 3 * 3600.0
 def requested_hours(timeline: Timeline) -> list[Span]:
     """The stretches between `--from` and `--to` that hold signal. Times of day alone give one a day."""
     from_time, to_time = timeline.options.from_time, timeline.options.to_time
-    if from_time is None and to_time is None:
+    if not timeline.options.chooses_hours:
         return [WHOLE]
     begins_s = [] if from_time is None else _occurrences_s(timeline, from_time, "--from")
     ends_s = [] if to_time is None else _occurrences_s(timeline, to_time, "--to")
@@ -37,7 +37,9 @@ def requested_hours(timeline: Timeline) -> list[Span]:
     if windows := [window for window in windows if total_s(within(timeline.spans, [window]))]:
         return windows
     extent = describe(timeline, (timeline.spans[0][0], timeline.spans[-1][1]))
-    raise InputError(f"{timeline.name}: has no signal in the hours of --from and --to; it runs from {extent}")
+    raise NoSignalError(
+        f"{timeline.name}: has no signal in the hours of --from and --to; it runs from {extent}"
+    )
 
 
 def describe(timeline: Timeline, hours: Span) -> str:

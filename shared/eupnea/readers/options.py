@@ -60,6 +60,10 @@ class ReadOptions:
             if isinstance(moment, datetime) and moment.year not in CLOCK_YEARS:
                 raise InputError(f"{flag}: the year {moment.year} is not one in which a night was recorded")
 
+    @property
+    def chooses_hours(self) -> bool:
+        return self.from_time is not None or self.to_time is not None
+
     def in_zone(self, zone: tzinfo | None) -> Self:
         """These options, with `zone` unless they have their own."""
         return replace(self, zone=self.zone or zone)

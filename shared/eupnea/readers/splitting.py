@@ -20,7 +20,7 @@ from eupnea.text.wording import span
 _LONGEST_SLEEP_S = 12 * 3600.0
 _JUDGED_MINUTES = 8 * 60
 #: Whatever fits into this time is one night, however long a break it has.
-_LONGEST_NIGHT_S = 14 * 3600.0
+LONGEST_NIGHT_S = 14 * 3600.0
 #: A day-long recording holds one night, though it overruns by a few hours.
 _LONGEST_DAY_S = 28 * 3600.0
 #: Two nights begin at least this far apart.
@@ -78,7 +78,7 @@ def _nights_in(timeline: Timeline, window: Span) -> list[NightHours]:
 
 def _stretches(spans: list[Span]) -> tuple[list[Span], list[Span]]:
     """The signal between long breaks: the stretches that may be nights, and those too short to be."""
-    if spans[-1][1] - spans[0][0] <= _LONGEST_NIGHT_S:
+    if spans[-1][1] - spans[0][0] <= LONGEST_NIGHT_S:
         return [(spans[0][0], spans[-1][1])], []
     stretches = merged(spans, LONGEST_BREAK_S)
     shortest_s = min(_TRIAL_S, _TRIAL_SHARE * max(end - begin for begin, end in stretches))

@@ -9,7 +9,7 @@ from eupnea.errors import InputError
 from eupnea.messages import MAX_NIGHT_S, Message, Notice
 from eupnea.messages.recording import Recording
 from eupnea.readers.align import ANY_DAY, place
-from eupnea.readers.options import ReadOptions
+from eupnea.readers.options import MAX_FILES, ReadOptions
 from eupnea.readers.parts import Part, chosen_parts, merged
 from eupnea.readers.source import Source, Span
 from eupnea.readers.zones import in_zone
@@ -69,6 +69,8 @@ class Timeline:
                 f"{self.name}: spans {recording.duration_s / 3600:.6g} h, and the limit is "
                 f"{MAX_NIGHT_S / 3600:.0f} h for one night; choose its hours with --from and --to"
             )
+        if len(recording.sources) > MAX_FILES:
+            raise InputError(f"{self.name}: a night is 1 to {MAX_FILES} files, not {len(recording.sources)}")
         return recording
 
     def excerpt(self, hours: Span, warnings: Sequence[str] = ()) -> Recording:

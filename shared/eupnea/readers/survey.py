@@ -1,0 +1,147 @@
+"""Reading many files to learn what each holds and when, without keeping them all in memory."""
+
+import heapq
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cache, lru_cache
+from pathlib import Path
+
+from eupnea.errors import InputError
+from eupnea.messages import Message
+from eupnea.messages.recording import Recording
+from eupnea.readers.align import LONGEST_BREAK_S, clock_of
+from eupnea.readers.detect import read_source
+from eupnea.readers.file import display_name, stamp_in_name
+from eupnea.readers.fingerprint import Fingerprint, fingerprint
+from eupnea.readers.gathering import FoundFile, SetAside
+from eupnea.readers.options import ReadOptions
+from eupnea.readers.source import Source, Span
+from eupnea.readers.timeline import Timeline
+from eupnea.readers.traces import trace
+from eupnea.readers.zones import in_zone
+
+#: One night's files are then read only once.
+_SOURCES_KEPT = 8
+
+
+@dataclass(frozen=True, eq=False)
+class SignalFile:
+    """A file that holds a signal. Its spans are in Unix time if it is `dated`, and otherwise in its own."""
+
+    file: FoundFile
+    spans: dict[type[Message], list[Span]]
+    dated: bool
+    on_cpap: bool
+    #: Its own name, and those of a WFDB record's other files.
+    names: frozenset[str]
+
+    @property
+    def extent(self) -> Span:
+        every = self.spans.values()
+        return min(spans[0][0] for spans in every), max(spans[-1][1] for spans in every)
+
+
+class Survey:
+    """Files sorted into those that hold a signal and those that are set aside."""
+
+    def __init__(self, options: ReadOptions, set_aside: Iterable[SetAside] = ()) -> None:
+        self.options = options
+        self.signal_files: list[SignalFile] = []
+        self.set_aside = list(set_aside)
+        self._source = lru_cache(_SOURCES_KEPT)(self._read_source)
+        self.fingerprint = cache(self._fingerprint)
+
+    def read(self, files: Sequence[FoundFile], on_progress: Callable[[float], None] = lambda _: None) -> None:
+        """`on_progress` is told how many of the files are done."""
+        for file, outcome in each_once(files, self._source, on_progress):
+            if isinstance(outcome, Source):
+                self.signal_files.append(self._summarised(file, outcome))
+            else:
+                self.set_aside.append(SetAside(file, outcome))
+
+    def timeline(self, files: Sequence[SignalFile]) -> Timeline:
+        """These files on one axis, with those offsets that concern them."""
+        names = {name for file in files for name in file.names}
+        if not all(file.dated for file in files):
+            names.add("")
+        offsets_s = {name: t_s for name, t_s in self.options.offsets_s.items() if Path(name).name in names}
+        sources = [self._source(file.file.path) for file in files]
+        return Timeline(sources, replace(self.options, offsets_s=offsets_s))
+
+    def check_offsets(self) -> None:
+        known = {"", *(name for file in self.signal_files for name in file.names)}
+        for name in self.options.offsets_s:
+            if Path(name).name not in known:
+                raise InputError(f"--offset: {name!r} is not among the files that hold a signal")
+
+    def cpap_times_s(self) -> list[float]:
+        """The Unix times at which a CPAP's sessions began, with an oximeter or without."""
+        with_oximeter_s = [file.extent[0] for file in self.signal_files if file.on_cpap and file.dated]
+        return [*with_oximeter_s, *cpap_session_times_s(self.set_aside, self.options)]
+
+    def _read_source(self, path: Path) -> Source:
+        try:
+            return read_source(path, self.options)
+        except InputError:
+            raise
+        except Exception as error:  # A reader's fault on one file must not cost the others.
+            raise InputError(f"{display_name(path)}: unexpected {type(error).__name__}: {error}") from error
+
+    def _summarised(self, file: FoundFile, source: Source) -> SignalFile:
+        names = frozenset([source.name, *(part.name for part in source.parts)])
+        offsets_s = [t_s for name, t_s in self.options.offsets_s.items() if Path(name).name in names]
+        clock = clock_of(source, self.options)
+        zero_s = 0.0
+        if isinstance(clock, datetime):
+            zero_s = in_zone(clock, self.options.zone).timestamp() + sum(offsets_s)
+        spans = {
+            track.kind: [(zero_s + begin, zero_s + end) for begin, end in track.spans]
+            for track in source.tracks
+        }
+        return SignalFile(file, spans, isinstance(clock, datetime), source.on_cpap, names)
+
+    def _fingerprint(self, file: SignalFile) -> Fingerprint:
+        streams = (track.blocks() for track in self._source(file.file.path).tracks)
+        return fingerprint(trace(heapq.merge(*streams, key=lambda block: block.t_s)))
+
+
+def each_once(
+    files: Sequence[FoundFile],
+    read: Callable[[Path], Source],
+    on_progress: Callable[[float], None] = lambda _: None,
+) -> Iterator[tuple[FoundFile, Source | InputError]]:
+    """Read each file, unless it was given before or is a part of a WFDB record that was."""
+    seen: set[str] = set()
+    # A WFDB header goes first, since it speaks for the files beside it.
+    for done, file in enumerate(sorted(files, key=lambda file: file.path.suffix != ".hea")):
+        on_progress(done)
+        if os.path.realpath(file.path) in seen:
+            continue
+        seen.add(os.path.realpath(file.path))
+        try:
+            source = read(file.path)
+        except InputError as error:
+            # A traceback would keep the file's content in memory.
+            yield file, error.with_traceback(None)
+        else:
+            parts = set(map(os.path.realpath, source.parts)) - {os.path.realpath(file.path)}
+            # A record's other files, such as its labels, each lead back to the same record.
+            if file.path.suffix == ".hea" or not parts or not parts <= seen:
+                yield file, source
+            seen |= parts
+
+
+def cpap_session_times_s(set_aside: Iterable[SetAside], options: ReadOptions) -> list[float]:
+    """When the sessions began whose files hold no oximetry. A CPAP names each file by that time."""
+    stamps = (stamp_in_name(each.file.label.name) for each in set_aside if each.on_cpap)
+    return [in_zone(stamp, options.zone).timestamp() for stamp in stamps if stamp]
+
+
+def began_during(recording: Recording, times_s: Iterable[float]) -> bool:
+    """Whether any of these Unix times falls in the night, or so shortly before as to belong to it."""
+    if recording.start is None:
+        return False
+    start_s = recording.start.timestamp()
+    return any(start_s - LONGEST_BREAK_S < t_s < start_s + recording.duration_s for t_s in times_s)
