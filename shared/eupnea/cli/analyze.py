@@ -1,5 +1,7 @@
 """`eupnea analyze`: one night from files, with no server."""
 
+import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +14,7 @@ from eupnea.engine.pipeline import analyze_recording
 from eupnea.errors import InputError
 from eupnea.readers import ReadOptions
 from eupnea.settings import load_settings
+from eupnea.text.wording import printable
 
 
 @reads_files
@@ -29,15 +32,28 @@ def analyze(
 ) -> None:
     """Analyse one night from oximeter, heart and sound files."""
     if tags and not save:
-        raise InputError("--tag marks a stored night; add --save")
+        reading = _tagged_without_saving(reading, tags)
     settings = load_settings(config, bed_override(bed))
     recording = load_recording(files, reading, settings)
-    if save:
-        from eupnea.storage.store import Store
+    if not save:
+        deliver(analyze_recording(recording, settings), out, as_json)
+        return
+    # Imported here, since most runs store nothing and start-up is most of their time.
+    from eupnea.storage.intake import Intake
 
-        record = Store(settings).save(recording, tags or ())
-    else:
-        record = analyze_recording(recording, settings)
-    deliver(record, out, as_json)
-    if save and not as_json:
-        print(f"Stored as night {record.start.night}; `eupnea nights` shows the trend.")
+    receipt = Intake(settings, hours_chosen=reading.chooses_hours).store(recording, tags or (), afresh=True)
+    deliver(receipt.record or analyze_recording(recording, settings), out, as_json)
+    if not as_json:
+        stored = "Stored as" if receipt.record else "Already stored as"
+        print(f"{stored} night {receipt.night.night}; `eupnea nights` shows the trend.")
+    if receipt.note:
+        print(printable(receipt.note), file=sys.stderr)
+
+
+def _tagged_without_saving(reading: ReadOptions, tags: list[str]) -> ReadOptions:
+    """Only "cpap" means something for a night that is not stored."""
+    from eupnea.storage.saving import has_cpap_tag
+
+    if not all(has_cpap_tag([tag]) for tag in tags):
+        raise InputError("--tag marks a stored night; add --save")
+    return replace(reading, on_cpap=True)

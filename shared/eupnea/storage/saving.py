@@ -75,6 +75,12 @@ def remove_abandoned_drafts(root: Path) -> None:
     remove_abandoned(root, _DRAFT_PREFIX)
 
 
+def discard_night(root: Path, night: StoredNight) -> None:
+    """Delete a night that another has taken over. It goes at once, or not at all."""
+    with ScratchFolder(root, _DRAFT_PREFIX) as scratch:
+        night.folder.rename(scratch.path / night.night)
+
+
 def _publish(draft: Path, folder: Path) -> None:
     """Put a finished draft in its place, so that a kill at any moment leaves a whole night there."""
     folder.parent.mkdir(exist_ok=True)

@@ -1,0 +1,137 @@
+"""Storing each night once, however often and in whatever form it is handed over."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Literal
+
+from eupnea.messages.analysed import AnalysedNight
+from eupnea.messages.recording import Recording
+from eupnea.readers.align import LONGEST_BREAK_S
+from eupnea.readers.splitting import LONGEST_NIGHT_S
+from eupnea.readers.zones import in_zone
+from eupnea.scratch import locked
+from eupnea.settings import Settings
+from eupnea.storage.copies import Arrival, Copy, Held, arrival_of, copy_of, held_of, keep_fingerprint
+from eupnea.storage.saving import CPAP_TAG, discard_night, distinct_tags, has_cpap_tag, name_for, save_night
+from eupnea.storage.store import Store
+from eupnea.storage.stored_night import StoredNight
+
+_SAME_NIGHT = timedelta(seconds=LONGEST_BREAK_S)
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What became of a recording. `record` is its analysis, unless the stored night was left as it was."""
+
+    outcome: Literal["stored", "replaced", "already stored"]
+    night: StoredNight
+    record: AnalysedNight | None = None
+    note: str = ""
+
+
+class Intake:
+    """The nights of the bed in the settings.
+
+    `hours_chosen` says that the user chose the hours, which then replace other hours of the same files.
+    """
+
+    def __init__(self, settings: Settings, *, hours_chosen: bool = False) -> None:
+        self._settings, self._hours_chosen = settings, hours_chosen
+        self._store = Store(settings)
+        self._root = settings.data_dir / "nights"
+        self._held: dict[StoredNight, Held] = {}
+
+    def store(self, recording: Recording, tags: Sequence[str] = (), *, afresh: bool = False) -> Receipt:
+        """Store a new night, or a fuller copy of a stored one; with `afresh`, an equal copy too."""
+        arrival = arrival_of(recording)
+        self._root.mkdir(mode=0o700, parents=True, exist_ok=True)
+        # Or two imports at once would each find the night missing.
+        with locked(self._root):
+            held = self._all_held()
+            copies = [copy for night in held if (copy := copy_of(arrival, night))]
+            kept = [copy for copy in copies if not self._may_replace(arrival, copy)]
+            gains = len(copies) > 1 or any(self._gains(arrival, copy) for copy in copies)
+            if kept or (copies and not gains and not afresh):
+                return self._leave((kept or copies)[0], arrival, tags)
+            if copies:
+                return self._replace(copies, arrival, tags)
+            return self._add(arrival, tags, held)
+
+    def _all_held(self) -> list[Held]:
+        nights = self._store.nights_by_name(self._settings.bed)
+        for night in nights:
+            if night not in self._held or self._held[night].in_progress:
+                self._held[night] = held_of(night)
+        return [self._held[night] for night in nights]
+
+    def _may_replace(self, arrival: Arrival, copy: Copy) -> bool:
+        return not copy.held.in_progress and (copy.is_covered or self._is_recut(arrival, copy))
+
+    def _gains(self, arrival: Arrival, copy: Copy) -> bool:
+        gains_clock = arrival.start is not None and copy.held.start is None
+        return copy.lacks_some or gains_clock or (self._is_recut(arrival, copy) and not copy.is_covered)
+
+    def _is_recut(self, arrival: Arrival, copy: Copy) -> bool:
+        """Whether these are better hours of the same files: the user's, or the sleep of a whole day."""
+        same_files = sorted(copy.held.sources) == sorted(arrival.recording.sources)
+        was_whole_day = copy.held.duration_s > LONGEST_NIGHT_S >= arrival.recording.duration_s
+        return same_files and (self._hours_chosen or was_whole_day)
+
+    def _leave(self, copy: Copy, arrival: Arrival, tags: Sequence[str]) -> Receipt:
+        night = copy.held.night
+        if tags := [*tags, CPAP_TAG] if arrival.recording.on_cpap else tags:
+            night.set_tags(distinct_tags([*night.tags(), *tags]))
+        # The caller may yet analyse it.
+        arrival.recording.on_cpap = has_cpap_tag(night.overview().tags)
+        note = ""
+        if copy.held.in_progress:
+            note = "That night is still being recorded, so it was left as it is."
+        elif copy.lacks_some and not copy.is_covered:
+            note = "Each copy has signal that the other lacks; import all of the night's files together."
+        return Receipt("already stored", night, note=note)
+
+    def _replace(self, copies: Sequence[Copy], arrival: Arrival, tags: Sequence[str]) -> Receipt:
+        first, recording = copies[0], arrival.recording
+        # The name stays, since InfluxDB knows the night by it, unless it would tell the wrong day.
+        keeps_name = arrival.start is None or (
+            first.held.start is not None and abs(first.held.start - arrival.start) <= _SAME_NIGHT
+        )
+        if recording.start is None and first.held.start:
+            start = first.held.start - timedelta(seconds=round(first.lag_s))
+            recording.start = in_zone(start, self._settings.night.zone)
+        name = first.held.night.night if keeps_name else self._new_name(recording)
+        old_tags = [tag for copy in copies for tag in copy.held.night.overview().tags]
+        night, record = self._save(arrival, [*old_tags, *tags], name)
+        for copy in copies:
+            del self._held[copy.held.night]
+            if copy.held.night != night:
+                discard_night(self._root, copy.held.night)
+        others = [copy.held.night.night for copy in copies if copy.held.night != night]
+        return Receipt(
+            "replaced", night, record, f"It takes the place of {', '.join(others)}." if others else ""
+        )
+
+    def _add(self, arrival: Arrival, tags: Sequence[str], held: Sequence[Held]) -> Receipt:
+        night, record = self._save(arrival, tags, self._new_name(arrival.recording))
+        note = ""
+        if near := next((each for each in held if each.is_within(_SAME_NIGHT, arrival)), None):
+            note = (
+                f"Night {near.night.night} is of the same hours, with other readings; keep two people apart "
+                "with --bed, and import one night's files together."
+            )
+        return Receipt("stored", night, record, note)
+
+    def _new_name(self, recording: Recording) -> str:
+        """Two people's files may have one name, start and length."""
+        name = name_for(recording)
+        while self._store.at(self._settings.bed, name) in self._held:
+            name = f"{name.rpartition('-')[0]}-{secrets.token_hex(2)}"
+        return name
+
+    def _save(self, arrival: Arrival, tags: Sequence[str], name: str) -> tuple[StoredNight, AnalysedNight]:
+        record = save_night(self._root, self._settings, arrival.recording, tags, name)
+        night = self._store.at(self._settings.bed, name)
+        keep_fingerprint(night, arrival.fingerprint)
+        return night, record
