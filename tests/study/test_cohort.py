@@ -12,7 +12,9 @@ from eupnea.readers import ReadOptions
 from eupnea.settings import Settings
 from eupnea.study.cohort import Grouping, NightFiles, find_nights, rows_here
 from tests.support import files, needs
-from tests.support.files import START, night, wellue_csv, write
+from tests.support.days import EVENING, asleep, ring_csv, timed
+from tests.support.files import START, night, viatom_bytes, wellue_csv, write
+from tests.support.handover import cpap_card, zipped
 
 
 @pytest.fixture
@@ -111,3 +113,39 @@ def test_an_empty_folder_is_bad_input(tmp_path):
     done = files.eupnea("cohort", tmp_path)
     assert done.returncode == 2
     assert "holds no files" in done.stderr
+
+
+def test_zips_cards_copies_and_files_of_several_nights_are_found_as_by_import(tmp_path):
+    def ring(path, seed, days=0):
+        return ring_csv(path, asleep(0.5, seed=seed), EVENING + timedelta(days=days))
+
+    study = tmp_path / "study"
+    cpap_card(study / "card")
+    ring(study / "twice/O2Ring _20260314231000.csv", 0)
+    (study / "twice/20260314231000").write_bytes(viatom_bytes(timed(asleep(0.5))))
+    write(study / "twice/report.pdf", "%PDF-1.4")
+    wellue_csv(
+        study / "two.csv", timed(asleep(0.5)) + timed(asleep(0.5, seed=1), EVENING + timedelta(days=1))
+    )
+    zipped(
+        study / "month.zip",
+        {f"ring/{day}.csv": ring(tmp_path / "a", day, day).read_bytes() for day in (0, 1)},
+    )
+    (study / "cut.zip").write_bytes(b"PK\x03\x04")
+    done = files.eupnea("cohort", study, "--json", "--jobs", 1)
+    assert {row["night"]: (row["duration_s"], row["on_cpap"]) for row in json.loads(done.stdout)} == {
+        "card/DATALOG/20260314/20260314_231000_SA2": (4200, True),
+        "cut": (None, None),
+        "month/ring/0": (1800, False),
+        "month/ring/1": (1800, False),
+        "twice/20260314231000": (1800, False),
+        "two 2026-03-14 23:10 to 23:40": (1800, False),
+        "two 2026-03-15 23:10 to 23:40": (1800, False),
+    }
+    assert "Passed over, with no readings: Identification.json, report.pdf." in done.stderr
+
+
+def test_clocks_do_not_join_two_peoples_files(tmp_path):
+    for seed, name in enumerate(["ann", "bob"]):
+        ring_csv(tmp_path / name, asleep(0.5, seed=seed))
+    assert names(tmp_path, Grouping.CLOCK) == {"ann": ["ann"], "bob": ["bob"]}

@@ -17,12 +17,15 @@ from eupnea.export.tables import write_csv
 from eupnea.files import write_whole
 from eupnea.readers import ReadOptions
 from eupnea.settings import load_settings
-from eupnea.study.cohort import COLUMNS, Grouping, Row, find_nights, rows_here, rows_on_cluster
+from eupnea.study.cohort import COLUMNS, PASSED_OVER, Grouping, Row, find_nights, rows_here, rows_on_cluster
+from eupnea.text.wording import printable
+
+_NAMED = 5
 
 
 @reads_files
 def cohort(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of nights, at any depth.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder or zip of nights, at any depth.")],
     reading: ReadOptions,
     out: Annotated[
         Path | None, typer.Option(help="The file to write, in place of printing the table.")
@@ -52,16 +55,20 @@ def cohort(
     with progress("Finding nights", None):
         nights = find_nights(folder, group, reading, leave_out=out)
 
-    rows: list[Row] = []
+    if scheduler:
+        results = rows_on_cluster(nights, reading, settings, scheduler)
+    else:
+        results = rows_here(nights, reading, settings, jobs or _cores())
+    found: list[Row] = []
     with progress(f"{len(nights)} nights", len(nights)) as advance_to:
-        for row in (
-            rows_on_cluster(nights, reading, settings, scheduler)
-            if scheduler
-            else rows_here(nights, reading, settings, jobs or _cores())
-        ):
-            rows.append({column: row.get(column) for column in COLUMNS})
-            advance_to(len(rows))
-    rows.sort(key=lambda row: str(row["night"]))
+        for row in results:
+            found.append(row)
+            advance_to(len(found))
+    found.sort(key=lambda row: str(row["night"]))
+    passed_over = [row for row in found if row.get(PASSED_OVER)]
+    rows = [{column: row.get(column) for column in COLUMNS} for row in found if not row.get(PASSED_OVER)]
+    if not rows:
+        raise InputError(f"{folder}: holds no night; {passed_over[0]['error']}")
 
     table = msgspec.json.encode(rows) + b"\n" if as_json else _csv(rows)
     if out:
@@ -69,6 +76,10 @@ def cohort(
     else:
         sys.stdout.buffer.write(table)
         sys.stdout.flush()
+    if passed_over:
+        names = ", ".join(str(row["files"]) for row in passed_over[:_NAMED])
+        more = f" and {len(passed_over) - _NAMED} more" if len(passed_over) > _NAMED else ""
+        print(f"Passed over, with no readings: {printable(names)}{more}.", file=sys.stderr)
     failed = sum(bool(row["error"]) for row in rows)
     print(
         f"{len(rows) - failed} analysed, {failed} failed.{f' Table: {out}' if out else ''}", file=sys.stderr

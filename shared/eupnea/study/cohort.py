@@ -1,92 +1,71 @@
 """Many nights to one table."""
 
-import os
-import re
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass
-from datetime import datetime
-from enum import StrEnum
+from dataclasses import replace
 from multiprocessing import get_context
-from pathlib import Path
+from pathlib import PurePosixPath
 
 from eupnea.api import analyze
+from eupnea.engine.pipeline import analyze_recording
 from eupnea.errors import InputError, UnavailableError
-from eupnea.readers.align import LONGEST_BREAK_S, clock_of, extent
-from eupnea.readers.combine import read_sources
+from eupnea.readers.combine import cut_beside, read_together
 from eupnea.readers.file import display_name
+from eupnea.readers.gathering import Gathering, SetAside, label_of, nothing_to_read
+from eupnea.readers.hours import describe
 from eupnea.readers.options import ReadOptions
-from eupnea.readers.zones import in_zone
+from eupnea.readers.splitting import all_nights
+from eupnea.readers.timeline import Timeline
 from eupnea.settings import Settings
+from eupnea.study.cohort_files import Grouping, NightFiles, find_nights, grouped
 from eupnea.study.columns import SUMMARY_COLUMNS, summary_columns
+
+__all__ = [
+    "COLUMNS",
+    "PASSED_OVER",
+    "Grouping",
+    "NightFiles",
+    "Row",
+    "find_nights",
+    "night_row",
+    "night_rows",
+    "rows_here",
+    "rows_on_cluster",
+]
 
 Row = dict[str, object]
 
 COLUMNS = ("night", *SUMMARY_COLUMNS, "error")
+#: A key that is true in the row of files that are no night, such as a PDF. The table leaves that row out.
+PASSED_OVER = "passed_over"
 
-# The extension, and before it any word that says which part of a night a file is.
-_PART = r"[-_. ](spo2|sao2|oxi|rr|ecg|hr|acc|audio|sound|red|ir|labels)"
-_ENDING = re.compile(rf"({_PART})?(\.(?=\d?[a-z])\w{{1,5}})?(\.gz)?$", re.IGNORECASE)
-
-
-class Grouping(StrEnum):
-    """What makes files one night."""
-
-    NAME = "name"
-    FOLDER = "folder"
-    CLOCK = "clock"
-
-
-@dataclass(frozen=True)
-class NightFiles:
-    name: str
-    paths: tuple[Path, ...]
-
-
-def find_nights(
-    folder: Path, grouping: Grouping, options: ReadOptions, leave_out: Path | None = None
-) -> list[NightFiles]:
-    """The nights in a folder and those below it, less hidden files and `leave_out`.
-
-    Clocks join files only when asked to, since two people may well be recorded on the same night.
-    """
-    if not folder.is_dir():
-        raise InputError(f"{folder}: not a folder")
-    nights = []
-    for parent, below, names in os.walk(folder.absolute()):
-        below[:] = sorted(name for name in below if not name.startswith("."))
-        prefix = [display_name(Path(part)) for part in Path(parent).relative_to(folder.absolute()).parts]
-        groups = defaultdict(list)
-        for path in sorted(Path(parent, name) for name in names if not name.startswith((".", "~$"))):
-            if path.is_file() and not (leave_out and leave_out.exists() and path.samefile(leave_out)):
-                stem = "" if grouping is Grouping.FOLDER else _ENDING.sub("", display_name(path), count=1)
-                groups["/".join(filter(None, [*prefix, stem])) or display_name(folder.absolute())].append(
-                    path
-                )
-        found = [NightFiles(name, tuple(paths)) for name, paths in groups.items()]
-        nights += _joined_by_clock(found, options) if grouping is Grouping.CLOCK else found
-    if not nights:
-        raise InputError(f"{folder}: holds no files")
-    return nights
+#: A file that is named like a recording and is none may be a night that was lost, so it keeps its row.
+_RECORDING_ENDINGS = {".bdf", ".csv", ".edf", ".flac", ".m4a", ".mp3", ".spo2", ".vld", ".wav"}
 
 
 def night_row(night: NightFiles, options: ReadOptions, settings: Settings) -> Row:
-    """A night's figures, or the reason that it has none."""
+    """The figures of files that hold one night, or the reason that they have none."""
     try:
-        summary = analyze(night.paths, options, settings)
-    except InputError as error:
-        return _failed(night, str(error))
+        return {"night": night.name, **summary_columns(analyze(night.paths, options, settings))}
+    except Exception as error:
+        return _failed(night, _cause(error))
+
+
+def night_rows(night: NightFiles, options: ReadOptions, settings: Settings) -> list[Row]:
+    """A row for each night that these files hold, with its figures or the reason that it has none."""
+    try:
+        if night.grouping:
+            return _rows_of_zip(night, night.grouping, options, settings)
+        return _rows_of_files(night, options.in_zone(settings.night.zone), settings)
     except Exception as error:  # One night's fault must not cost a thousand others their results.
-        return _failed(night, f"unexpected {type(error).__name__}: {error}")
-    return {"night": night.name, **summary_columns(summary)}
+        return [_failed(night, _cause(error))]
 
 
 def rows_here(
     nights: Sequence[NightFiles], options: ReadOptions, settings: Settings, jobs: int
 ) -> Iterator[Row]:
-    """Each night's row as it is ready, from `jobs` processes of this machine."""
+    """Each night's rows as they are ready, from `jobs` processes of this machine."""
     waiting = set(nights)
     while waiting:
         batch = [night for night in nights if night in waiting]
@@ -116,10 +95,10 @@ def rows_on_cluster(
     except OSError:
         raise UnavailableError(f"no Dask scheduler answers at {address}") from None
     with client:
-        futures = {client.submit(night_row, night, options, settings, pure=False): night for night in nights}
+        futures = {client.submit(night_rows, night, options, settings, pure=False): night for night in nights}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
-                yield future.result()
+                yield from future.result()
             except Exception as error:  # Whatever ended a worker.
                 yield _failed(futures[future], f"the cluster failed: {type(error).__name__}: {error}")
 
@@ -134,9 +113,9 @@ def _pooled(
     # Spawned, since a fork would copy the locks of the progress bar's thread.
     pool = ProcessPoolExecutor(min(jobs, len(nights)), get_context("spawn"))
     try:
-        futures = {pool.submit(night_row, night, options, settings): night for night in nights}
+        futures = {pool.submit(night_rows, night, options, settings): night for night in nights}
         for future in as_completed(futures):
-            yield future.result()
+            yield from future.result()
             waiting.remove(futures[future])
     except BrokenProcessPool:
         return
@@ -144,36 +123,51 @@ def _pooled(
         pool.shutdown(cancel_futures=True)
 
 
-def _joined_by_clock(nights: Sequence[NightFiles], options: ReadOptions) -> list[NightFiles]:
-    timed, joined = [], []
+def _rows_of_files(files: NightFiles, options: ReadOptions, settings: Settings) -> list[Row]:
+    sources, set_aside = read_together(files.paths, options)
+    if not sources:
+        return [_without_signal(files, set_aside)]
+    timeline = Timeline(sources, options)
+    nights = all_nights(timeline)
+    rows = []
     for night in nights:
-        if span := _utc_span(night, options):
-            timed.append((span, night))
+        name = files.name if len(nights) == 1 else f"{files.name} {describe(timeline, night.hours)}"
+        try:
+            summary = analyze_recording(cut_beside(timeline, night, set_aside), settings).summary
+        except Exception as error:
+            rows.append(_failed(replace(files, name=name), _cause(error)))
         else:
-            joined.append(night)
-    end_s = -float("inf")
-    for (begin_s, own_end_s), night in sorted(timed, key=lambda pair: pair[0]):
-        if begin_s - end_s > LONGEST_BREAK_S:
-            joined.append(night)
-        else:
-            joined[-1] = NightFiles(joined[-1].name, joined[-1].paths + night.paths)
-        end_s = max(end_s, own_end_s)
-    return sorted(joined, key=lambda night: night.name)
+            rows.append({"night": name, **summary_columns(summary)})
+    return rows
 
 
-def _utc_span(night: NightFiles, options: ReadOptions) -> tuple[float, float] | None:
-    """None for files with no date, or that cannot be read: their own row will say why."""
-    try:
-        sources, _ = read_sources(night.paths, options)
-    except InputError:
-        return None
-    times_s = [
-        in_zone(clock, options.zone).timestamp() + t_s
-        for source in sources
-        if isinstance(clock := clock_of(source, options), datetime)
-        for t_s in extent(source)
-    ]
-    return (min(times_s), max(times_s)) if times_s else None
+def _rows_of_zip(
+    archive: NightFiles, grouping: Grouping, options: ReadOptions, settings: Settings
+) -> list[Row]:
+    def inside(label: PurePosixPath) -> PurePosixPath:
+        return archive.name / label.relative_to(label_of(archive.paths[0]))
+
+    with Gathering() as gathering:
+        gathering.add(archive.paths)
+        files = [replace(file, label=inside(file.label)) for file in gathering.files]
+        nights = grouped(files, grouping, options, archive.name)
+        rows = [row for night in nights for row in night_rows(night, options, settings)]
+    for each in gathering.set_aside:
+        rows.append(_without_signal(replace(archive, name=str(inside(each.file.label))), [each]))
+    return rows or [_without_signal(archive, [])]
+
+
+def _without_signal(files: NightFiles, set_aside: Sequence[SetAside]) -> Row:
+    def is_no_night(each: SetAside) -> bool:
+        named_as_one = _RECORDING_ENDINGS.intersection(map(str.lower, each.file.label.suffixes))
+        return each.on_cpap or (each.is_stray and not named_as_one)
+
+    row = _failed(files, str(nothing_to_read(files.paths, set_aside)))
+    return row | {PASSED_OVER: True} if all(map(is_no_night, set_aside)) else row
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"unexpected {type(error).__name__}: {error}"
 
 
 def _failed(night: NightFiles, reason: str) -> Row:
