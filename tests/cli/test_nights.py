@@ -1,4 +1,5 @@
 import json
+import re
 from datetime import UTC, datetime
 from pathlib import Path
 from statistics import median
@@ -132,7 +133,7 @@ def test_a_provisional_night_is_marked_and_counts_in_no_median(capsys):
     nights("trend")
     printed = capsys.readouterr().out
     assert ["provisional" in line for line in printed.splitlines()[1:3]] == [False, True]
-    assert printed.count("(1 night)") == 3
+    assert set(re.findall(r"\((\d+) night", printed)) == {"1"}
     assert "(provisional)" in Path("eupnea-trend.html").read_text()
 
 

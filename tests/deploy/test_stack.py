@@ -206,9 +206,7 @@ def check_trends(trends, night, short):
     assert trends.column("annotation Too little signal", "text") == [short.summary.screening.headline]
     assert trends.column("Bed", "value") == ["bedroom"]
 
-    drawn = {}
-    for panel in dashboards.load("trends")["panels"]:
-        drawn |= trends.lines(panel["title"]) if panel["type"] == "timeseries" else {}
+    drawn = trends.all_lines()
     low, high = screening.ahi_range
     expected = {"Estimate": screening.ahi_estimate, "Range from": low, "Range to": high}
     for figure in figures_in(Place.GRAFANA):

@@ -38,14 +38,14 @@ def view(influx, name, last_day=2, **selectors):
 
 
 def test_trends_draw_only_figures_with_enough_signal(influx):
-    def days(title, series):
-        return [(time_s - START_S) / DAY_S for time_s in view(influx, "trends").lines(title)[series]]
-
-    assert days("Estimated AHI: a screen, not a diagnosis", "Estimate") == [0]
-    assert days("ODI3 and ODI4", "ODI3") == [0]
-    assert days("Mean SpO2 and Lowest SpO2", "Lowest SpO2") == [0, 2]
-    assert days("Time under 90 %", "Time under 90 %") == [0, 2]
-    assert days("Usable signal", "Usable signal") == [0, 1, 2]
+    drawn = view(influx, "trends").all_lines()
+    assert {name: [(time_s - START_S) / DAY_S for time_s in line] for name, line in drawn.items()} == {
+        "Estimate": [0],
+        "ODI3": [0],
+        "Lowest SpO2": [0, 2],
+        "Time under 90 %": [0, 2],
+        "Usable signal": [0, 1, 2],
+    }
 
 
 @pytest.mark.parametrize(("day", "shown"), [(0, [8.5, 7, 91]), (1, [None] * 3), (2, [None, None, 91])])

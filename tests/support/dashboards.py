@@ -67,3 +67,8 @@ class View:
             for name in row.keys() - {"measurement", "time", "producer"}:
                 lines.setdefault(row.get("producer", name), {})[row["time"] / 1000] = row[name]
         return lines
+
+    def all_lines(self):
+        """The series of every chart."""
+        charts = (panel["title"] for panel in load(self.name)["panels"] if panel["type"] == "timeseries")
+        return {name: line for title in charts for name, line in self.lines(title).items()}
