@@ -16,7 +16,8 @@ from eupnea.cli.reading import progress, reads_files
 from eupnea.engine.discovery import enabled_services
 from eupnea.errors import InputError
 from eupnea.readers import ReadOptions
-from eupnea.readers.gathering import Gathering, SetAside, nothing_to_read, some_names
+from eupnea.readers.beside import nothing_to_read, some_names
+from eupnea.readers.gathering import Gathering, SetAside
 from eupnea.readers.grouping import group_files
 from eupnea.readers.survey import Survey
 from eupnea.settings import Settings, load_settings

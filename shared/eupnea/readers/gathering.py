@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Self
@@ -10,12 +10,10 @@ from typing import Self
 from eupnea.errors import InputError
 from eupnea.readers.archives import MAX_ZIP_DEPTH, Allowance, is_archive, is_clutter, unpack
 from eupnea.readers.file import display_name
-from eupnea.readers.source import NoSignalError, NotARecordingError
+from eupnea.readers.source import NoSignalError, NotARecordingError, Source
 from eupnea.scratch import ScratchFolder
 
 _SCRATCH_PREFIX = "eupnea-unpacked-"
-#: How many files a message names before it only counts them.
-_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -131,38 +129,27 @@ def files_below(folder: Path, label: PurePosixPath) -> tuple[list[FoundFile], li
     return files, closed
 
 
-def notes_on(set_aside: Sequence[SetAside]) -> list[str]:
-    """Warnings for a night that these files lay beside: one for each recording, and one for all strays."""
-    strays = [each for each in set_aside if each.is_stray]
-    notes = [f"Left out: {each.error}." for each in set_aside if not each.is_stray]
-    if len(notes) > _NAMED:
-        notes[_NAMED:] = [f"{len(notes) - _NAMED} more files were left out."]
-    if len(strays) == 1:
-        notes.append(f"Passed over {strays[0].error}.")
-    elif strays:
-        notes.append(f"Passed over {len(strays)} files with no readings: {some_names(strays)}.")
-    return notes
-
-
-def some_names(set_aside: Sequence[SetAside]) -> str:
-    names = ", ".join(each.file.label.name for each in set_aside[:_NAMED])
-    return names + (f" and {len(set_aside) - _NAMED} more" if len(set_aside) > _NAMED else "")
-
-
-def nothing_to_read(paths: Sequence[Path], set_aside: Sequence[SetAside]) -> InputError:
-    """The refusal of paths in which no file holds a signal."""
-    given = ", ".join(display_name(path) for path in paths[:_NAMED])
-    if not set_aside:
-        return InputError(f"{given}: holds no files")
-    from_cpap = [each for each in set_aside if each.on_cpap]
-    if len(from_cpap) > 1 and not any(each.failed for each in set_aside):
-        return InputError(
-            f"{given}: a CPAP's files with no readings of oxygen, as when no oximeter is attached; give an "
-            "oximeter's own file of the same night beside them"
-        )
-    causes = [
-        str(each.error) for each in sorted(set_aside, key=lambda each: (not each.failed, each.is_stray))
-    ]
-    if len(causes) > _NAMED:
-        causes[_NAMED:] = [f"and {len(causes) - _NAMED} more files"]
-    return InputError("; ".join(causes))
+def each_once(
+    files: Sequence[FoundFile],
+    read: Callable[[Path], Source],
+    on_progress: Callable[[float], None] = lambda _: None,
+) -> Iterator[tuple[FoundFile, Source | InputError]]:
+    """Read each file, unless it was given before or is a part of a WFDB record that was."""
+    seen: set[str] = set()
+    # A WFDB header goes first, since it speaks for the files beside it.
+    for done, file in enumerate(sorted(files, key=lambda file: file.path.suffix != ".hea")):
+        on_progress(done)
+        if os.path.realpath(file.path) in seen:
+            continue
+        seen.add(os.path.realpath(file.path))
+        try:
+            source = read(file.path)
+        except InputError as error:
+            # A traceback would keep the file's content in memory.
+            yield file, error.with_traceback(None)
+        else:
+            parts = set(map(os.path.realpath, source.parts)) - {os.path.realpath(file.path)}
+            # A record's other files, such as its labels, each lead back to the same record.
+            if file.path.suffix == ".hea" or not parts or not parts <= seen:
+                yield file, source
+            seen |= parts

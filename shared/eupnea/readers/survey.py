@@ -1,8 +1,7 @@
 """Reading many files to learn what each holds and when, without keeping them all in memory."""
 
 import heapq
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache, lru_cache
@@ -10,12 +9,12 @@ from pathlib import Path
 
 from eupnea.errors import InputError
 from eupnea.messages import Message
-from eupnea.messages.recording import Recording
-from eupnea.readers.align import LONGEST_BREAK_S, clock_of
+from eupnea.readers.align import clock_of
+from eupnea.readers.beside import cpap_session_times_s
 from eupnea.readers.detect import read_source
-from eupnea.readers.file import display_name, stamp_in_name
+from eupnea.readers.file import display_name
 from eupnea.readers.fingerprint import Fingerprint, fingerprint
-from eupnea.readers.gathering import FoundFile, SetAside
+from eupnea.readers.gathering import FoundFile, SetAside, each_once
 from eupnea.readers.options import ReadOptions
 from eupnea.readers.source import Source, Span
 from eupnea.readers.timeline import Timeline
@@ -105,43 +104,3 @@ class Survey:
     def _fingerprint(self, file: SignalFile) -> Fingerprint:
         streams = (track.blocks() for track in self._source(file.file.path).tracks)
         return fingerprint(trace(heapq.merge(*streams, key=lambda block: block.t_s)))
-
-
-def each_once(
-    files: Sequence[FoundFile],
-    read: Callable[[Path], Source],
-    on_progress: Callable[[float], None] = lambda _: None,
-) -> Iterator[tuple[FoundFile, Source | InputError]]:
-    """Read each file, unless it was given before or is a part of a WFDB record that was."""
-    seen: set[str] = set()
-    # A WFDB header goes first, since it speaks for the files beside it.
-    for done, file in enumerate(sorted(files, key=lambda file: file.path.suffix != ".hea")):
-        on_progress(done)
-        if os.path.realpath(file.path) in seen:
-            continue
-        seen.add(os.path.realpath(file.path))
-        try:
-            source = read(file.path)
-        except InputError as error:
-            # A traceback would keep the file's content in memory.
-            yield file, error.with_traceback(None)
-        else:
-            parts = set(map(os.path.realpath, source.parts)) - {os.path.realpath(file.path)}
-            # A record's other files, such as its labels, each lead back to the same record.
-            if file.path.suffix == ".hea" or not parts or not parts <= seen:
-                yield file, source
-            seen |= parts
-
-
-def cpap_session_times_s(set_aside: Iterable[SetAside], options: ReadOptions) -> list[float]:
-    """When the sessions began whose files hold no oximetry. A CPAP names each file by that time."""
-    stamps = (stamp_in_name(each.file.label.name) for each in set_aside if each.on_cpap)
-    return [in_zone(stamp, options.zone).timestamp() for stamp in stamps if stamp]
-
-
-def began_during(recording: Recording, times_s: Iterable[float]) -> bool:
-    """Whether any of these Unix times falls in the night, or so shortly before as to belong to it."""
-    if recording.start is None:
-        return False
-    start_s = recording.start.timestamp()
-    return any(start_s - LONGEST_BREAK_S < t_s < start_s + recording.duration_s for t_s in times_s)

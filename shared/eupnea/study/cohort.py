@@ -10,9 +10,10 @@ from pathlib import PurePosixPath
 from eupnea.api import analyze
 from eupnea.engine.pipeline import analyze_recording
 from eupnea.errors import InputError, UnavailableError
-from eupnea.readers.combine import cut_beside, read_together
+from eupnea.readers.beside import cut_beside, nothing_to_read
+from eupnea.readers.combine import read_together
 from eupnea.readers.file import display_name
-from eupnea.readers.gathering import Gathering, SetAside, label_of, nothing_to_read
+from eupnea.readers.gathering import Gathering, SetAside, label_of
 from eupnea.readers.hours import describe
 from eupnea.readers.options import ReadOptions
 from eupnea.readers.splitting import all_nights

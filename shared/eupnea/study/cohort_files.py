@@ -10,11 +10,12 @@ from pathlib import Path, PurePosixPath
 from eupnea.errors import InputError
 from eupnea.readers.align import LONGEST_BREAK_S
 from eupnea.readers.archives import is_archive
+from eupnea.readers.beside import cpap_session_times_s
 from eupnea.readers.file import display_name
 from eupnea.readers.gathering import FoundFile, files_below
 from eupnea.readers.grouping import group_files, night_stem
 from eupnea.readers.options import ReadOptions
-from eupnea.readers.survey import Survey, cpap_session_times_s
+from eupnea.readers.survey import Survey
 
 #: A CPAP names each file by its session's start, and a ring its own file by the night's.
 _CPAP_SESSION = re.compile(r"\d{8}_\d{6}_(BRP|CSL|EVE|PLD|SA2|SAD)")

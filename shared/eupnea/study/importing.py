@@ -7,11 +7,12 @@ from msgspec import Struct
 
 from eupnea.errors import InputError
 from eupnea.messages.recording import Recording
+from eupnea.readers.beside import began_during
 from eupnea.readers.gathering import SetAside
 from eupnea.readers.grouping import Group
 from eupnea.readers.source import NoSignalError
 from eupnea.readers.splitting import all_nights
-from eupnea.readers.survey import Survey, began_during
+from eupnea.readers.survey import Survey
 from eupnea.storage.intake import Intake
 
 Outcome = Literal["stored", "replaced", "already stored", "failed", "passed over"]
