@@ -6,8 +6,7 @@ RUN apt-get update \
 RUN python -m venv /opt/eupnea
 COPY deploy/requirements.txt /src/requirements.txt
 RUN /opt/eupnea/bin/pip install --no-cache-dir -r /src/requirements.txt \
- && cd /opt/eupnea/lib/python3.11/site-packages \
- && find pandas scipy networkx -type d -name tests -prune -exec rm -r {} +
+ && find /opt/eupnea/lib/python3.11/site-packages/scipy -type d -name tests -prune -exec rm -r {} +
 COPY . /src
 RUN /opt/eupnea/bin/pip install --no-cache-dir --no-deps /src \
  && /opt/eupnea/bin/pip check

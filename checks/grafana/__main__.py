@@ -35,11 +35,16 @@ DOT_COLOURS = """(canvas, names) => names.filter((name) => {
 
 def fill(writer, evening_s):
     """Bad nights, one of three minutes, one on CPAP, a good one, and last night with every sensor."""
-    earlier = [(6, 2, 45), (5, 2, 22), (4, 2, 50), (3, 0.05, 0), (1, 2, 0)]
-    nights = [night(evening_s - 9 * days * DAY_S, hours, ahi) for days, hours, ahi in earlier]
-    nights.append(night(evening_s - 18 * DAY_S, 2, 8, on_cpap=True))
-    nights.append(night(evening_s, 1.2, 20, bed="attic", simulated=True))
-    nights.append(last := night(evening_s, 9, 20, ("oximetry", "heart", "sound")))
+    nights = [
+        night(evening_s - 50 * DAY_S, hours=2, ahi=45),
+        night(evening_s - 40 * DAY_S, hours=2, ahi=22),
+        night(evening_s - 30 * DAY_S, hours=0.05, ahi=0),
+        night(evening_s - 20 * DAY_S, hours=2, ahi=8, on_cpap=True),
+        night(evening_s - 10 * DAY_S, hours=2, ahi=0),
+        night(evening_s, hours=1.2, ahi=20, bed="attic", simulated=True),
+        night(evening_s, hours=9, ahi=20, sensors=("oximetry", "heart", "sound")),
+    ]
+    last = nights[-1]
     for each in nights:
         writer.write(each.start, list(each))
     notice = Notice(producer="ecg-reader", seq=0, text="The strap's battery is low. " * 8)

@@ -119,9 +119,8 @@ class HomeAssistant(Sink):
             self._shown.set(device, offered)
         # Each morning's announcement mends a broker that has lost its retained messages.
         yield from device.discovery(self.options.discovery_prefix)
-        yield Publication(
-            device.topic("last-night"), msgspec.json.encode(_state(night, summary)), retain=True
-        )
+        state = msgspec.json.encode(_state(night, summary))
+        yield Publication(device.topic("last-night"), state, retain=True)
 
 
 def _state(night: NightStart, summary: Summary) -> dict[str, object]:

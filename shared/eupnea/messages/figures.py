@@ -107,6 +107,7 @@ def _t90_pct(oximetry: Oximetry) -> float | None:
     return round(100 * oximetry.t90_s / oximetry.valid_s, 2)
 
 
+# A figure to a row or two, so that it reads as a table.
 # fmt: off
 AHI = Figure(
     "ahi_estimate", "screening.ahi_estimate", "Estimated AHI", "/h", 0,
