@@ -1,5 +1,6 @@
 """Mel spectrograms for the default model: YAMNet's 96 frames by 64 bands, at a standard level."""
 
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -27,20 +28,28 @@ def mel_filters(bands: int, fft: int, rate_hz: int, low_hz: float, high_hz: floa
 
 _FILTERS = mel_filters(BANDS, _FFT, AUDIO_RATE_HZ, 125, 7500)
 _WINDOW = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
-# Fresh arrays of this size cost more in page faults than the FFT does.
-_padded = np.zeros((FRAMES, _FFT), np.float32)
-_spectrum: NDArray[Any] = np.empty((FRAMES, len(_FILTERS)), np.complex64)
-_magnitude = np.empty(_spectrum.shape, np.float32)
+
+
+class _Buffers(threading.local):
+    """Reused, since fresh arrays cost more in page faults than the FFT does. Each thread has its own."""
+
+    def __init__(self) -> None:
+        self.padded = np.zeros((FRAMES, _FFT), np.float32)
+        self.spectrum: NDArray[Any] = np.empty((FRAMES, len(_FILTERS)), np.complex64)
+        self.magnitude = np.empty(self.spectrum.shape, np.float32)
+
+
+_buffers = _Buffers()
 
 
 def log_mel(samples: Samples) -> NDArray[np.float32]:
-    """The spectrogram of `PATCH_SAMPLES` samples, the same whatever their gain or offset. Not thread-safe."""
+    """The spectrogram of `PATCH_SAMPLES` samples, the same whatever their gain or offset."""
     centred = samples - samples.mean()
     frames = np.ndarray((FRAMES, _FRAME), np.float32, centred, strides=(4 * _HOP, 4))
-    np.multiply(frames, _WINDOW, out=_padded[:, :_FRAME])
+    np.multiply(frames, _WINDOW, out=_buffers.padded[:, :_FRAME])
     # NumPy's FFT is several times faster when it need not pad, and stays in float32 when it has to scale.
-    np.fft.rfft(_padded, norm="forward", out=_spectrum)
-    mel = np.abs(_spectrum, out=_magnitude) @ _FILTERS
+    np.fft.rfft(_buffers.padded, norm="forward", out=_buffers.spectrum)
+    mel = np.abs(_buffers.spectrum, out=_buffers.magnitude) @ _FILTERS
     rms = float(np.sqrt(np.vdot(mel, mel) / mel.size))
     patch: NDArray[np.float32] = np.log(mel * (0.7 / (rms + 1e-12)) + 0.001)
     return patch
