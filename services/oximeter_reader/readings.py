@@ -35,6 +35,12 @@ class Reading(NamedTuple):
         )
 
 
+class RingReading(Reading):
+    """A reading with the ring's motion. That is no item of the tuple, which callers unpack as three."""
+
+    motion: float | None = None
+
+
 def read_each_second(poll: Callable[[], list[Reading]], clock: Clock, cure_if_silent: str) -> Session:
     """`poll` returns what the device has sent since it was last called."""
     seconds = _Seconds(clock.now())
@@ -61,7 +67,13 @@ def _follow(
         elif now - heard_s > _FRESH_S:
             reading = Reading()
         yield from watch.update(reading.spo2_pct is not None)
-        yield from seconds.add(reading)
+        yield from seconds.add(reading, _greatest_motion(fresh))
+
+
+def _greatest_motion(readings: list[Reading]) -> float | None:
+    """Readings without a saturation count too: movement is what most often takes it away."""
+    motions = (reading.motion for reading in readings if isinstance(reading, RingReading))
+    return max((motion for motion in motions if motion is not None), default=None)
 
 
 def _typical(readings: list[Reading]) -> Reading:
@@ -74,13 +86,15 @@ class _Seconds:
     def __init__(self, start_s: float) -> None:
         self._start_s = start_s
         self._readings: list[Reading] = []
+        self._motions: list[float | None] = []
 
     @property
     def next_s(self) -> float:
         return self._start_s + len(self._readings)
 
-    def add(self, reading: Reading) -> list[Spo2]:
+    def add(self, reading: Reading, motion: float | None) -> list[Spo2]:
         self._readings.append(reading)
+        self._motions.append(motion)
         return self.take() if len(self._readings) >= BLOCK_S else []
 
     def skip(self, count: int) -> list[Spo2]:
@@ -98,6 +112,8 @@ class _Seconds:
             spo2_pct=spo2,
             pulse_bpm=pulse,
             perfusion_pct=perfusion if any(perfusion) else [],
+            motion=self._motions if any(motion is not None for motion in self._motions) else [],
         )
-        self._start_s, self._readings = self.next_s, []
+        self._start_s = self.next_s
+        self._readings, self._motions = [], []
         return [block]

@@ -12,13 +12,18 @@ from typing import ClassVar
 from eupnea.clock import Clock
 from eupnea.errors import UnavailableError
 from eupnea.sensing.bluetooth import Link, Wearable
-from oximeter_reader.readings import Reading
+from oximeter_reader.readings import Reading, RingReading
 
 _HEADER_BYTES = 7
 #: Longer than any reply to our requests, so that a damaged length cannot stall the stream for long.
 _MAX_PAYLOAD_BYTES = 1024
 _WRITE_BYTES = 20
 _REPLY_S = 0.4
+#: The O2Ring's live reply: SpO2, pulse, (steps, battery, charging), motion, perfusion x 10, finger bit.
+_LIVE = struct.Struct("<BH6xBBB")
+#: The O2Ring S's: (duration, run state, sensor), SpO2, (perfusion), pulse, (flags), motion.
+_LIVE_S = struct.Struct("<6xBxHxB")
+_NO_MOTION_VALUE = 0xFF
 _NEW_NAMES = ("o2ring s", "o2rings", "s8-aw", "t8520")
 _OLD_NAMES = ("o2ring", "checkme", "o2 ", "o2m", "sleepu", "sleepo2", "oxylink", "wearo2")
 
@@ -108,9 +113,10 @@ class O2Ring(Ring):
         readings = []
         for frame in self._ask(Command.READINGS):
             status, payload = frame[1], frame[_HEADER_BYTES:]
-            if status == 0 and len(payload) >= 12:
-                spo2, pulse, perfusion, finger = struct.unpack_from("<BH7xBB", payload)
-                readings.append(Reading.checked(spo2, pulse, perfusion / 10) if finger & 1 else Reading())
+            if status == 0 and len(payload) >= _LIVE.size:
+                spo2, pulse, motion, perfusion, finger = _LIVE.unpack_from(payload)
+                reading = Reading.checked(spo2, pulse, perfusion / 10) if finger & 1 else Reading()
+                readings.append(_with_motion(reading, motion))
         return readings
 
 
@@ -138,11 +144,20 @@ class O2RingS(Ring):
         self._ask(CommandS.PUSH, b"\0")
 
     def poll(self) -> list[Reading]:
-        return [
-            Reading.checked(*struct.unpack_from("<6xBxH", frame, _HEADER_BYTES))
-            for frame in self._ask(CommandS.READINGS)
-            if frame[1] == CommandS.READINGS and frame[3] == 1 and len(frame) >= _HEADER_BYTES + 10
-        ]
+        readings = []
+        for frame in self._ask(CommandS.READINGS):
+            command, status, payload = frame[1], frame[3], frame[_HEADER_BYTES:]
+            if command == CommandS.READINGS and status == 1 and len(payload) >= _LIVE_S.size:
+                spo2, pulse, motion = _LIVE_S.unpack_from(payload)
+                readings.append(_with_motion(Reading.checked(spo2, pulse), motion))
+        return readings
+
+
+def _with_motion(reading: Reading, motion: int) -> Reading:
+    ring_reading = RingReading(*reading)
+    if motion != _NO_MOTION_VALUE:
+        ring_reading.motion = float(motion)
+    return ring_reading
 
 
 def _greeting(utc_s: float) -> bytes:

@@ -74,6 +74,56 @@ def test_a_lost_device_is_picked_up_again_and_nothing_is_made_up(device):
     assert (states(messages)[0], states(messages)[1], states(messages)[-1]) == ("online", "fault", "online")
 
 
+def motion_by_second(messages):
+    return {
+        int(block.t_s + index + 0.5): motion
+        for block in only(Spo2, messages)
+        for index, motion in enumerate(block.motion)
+    }
+
+
+@pytest.mark.parametrize("device", RINGS)
+def test_a_rings_motion_is_kept_with_or_without_a_saturation(device):
+    clock, stand_in, reader = bench(device, 60)
+    stand_in.motion = lambda time_s: {1: 12, 2: 0xFF, 4: 146}.get(time_s // 10, 0)
+    messages = run(reader, clock)
+    motion = motion_by_second(messages)
+    for first, expected in [(1, 0), (11, 12), (21, None), (31, 0), (41, 146)]:
+        assert {motion.get(second) for second in range(first + 1, first + 7)} == {expected}
+    assert by_second(messages)[45] == (None, None)
+    assert all(len(block.motion) in (0, len(block.spo2_pct)) for block in only(Spo2, messages))
+
+
+@pytest.mark.parametrize("device", RINGS)
+def test_a_second_takes_the_greatest_motion_of_its_replies(device):
+    clock, stand_in, reader = bench(device, 30, lambda _: (95, 81))
+    motions = iter([0] * 10 + [4, 30, 7] + [0] * 30)
+    stand_in.motion = lambda _: next(motions)
+    held = []
+
+    def delay_three_replies(reply):
+        held.append(reply)
+        polls = stand_in.commands.count(stand_in.commands[-1])
+        return b"" if polls in (11, 12) else b"".join(held.pop(0) for _ in range(len(held)))
+
+    stand_in.garble = delay_three_replies
+    assert list(motion_by_second(run(reader, clock)).values())[9:14] == [0, None, None, 30, 0]
+
+
+def test_the_motion_of_a_reply_that_a_real_o2ring_sent():
+    """The payload is quoted in the source of o2r (MackeyStingray)."""
+    clock, stand_in, reader = bench("o2ring", 3)
+    stand_in.answer = lambda *_: bytes.fromhex("55 00 ff 0000 0d00 624200000000006100920a0100")
+    block = only(Spo2, run(reader, clock))[0]
+    assert (block.spo2_pct[0], block.pulse_bpm[0], block.motion[0]) == (98, 66, 146)
+
+
+@pytest.mark.parametrize("device", [*SERIAL, "cms50-hid"])
+def test_a_device_without_motion_gives_none(device):
+    clock, _, reader = bench(device, 12)
+    assert {len(block.motion) for block in only(Spo2, run(reader, clock))} == {0}
+
+
 def test_a_stalled_reader_leaves_a_gap():
     clock, _, reader = bench("cms50-legacy", 40, lambda _: (95, 70))
     clock.stall(12.5, 8)

@@ -223,7 +223,10 @@ def with_crc(data):
 
 
 class O2Ring(Peripheral):
-    """Answers with `reading(time_s)`: (SpO2, pulse), or None off the finger. `garble` damages replies."""
+    """Answers with `reading(time_s)`: (SpO2, pulse), or None off the finger; and with `motion(time_s)`.
+
+    `garble` damages replies.
+    """
 
     name = "O2Ring 1234"
     WRITE, NOTIFY = "8b00ace7-eb0b-49b0-bbe9-9aee0a26e1a3", "0734594a-a8e7-4b1a-a6b1-cd5243059a57"
@@ -235,6 +238,7 @@ class O2Ring(Peripheral):
         self._reading = reading
         self._request = b""
         self.commands = []
+        self.motion = lambda time_s: 0
         self.garble = lambda reply: reply
 
     def on_write(self, characteristic, data):
@@ -255,7 +259,9 @@ class O2Ring(Peripheral):
     def answer(self, command, payload):
         reading = self._reading(self.elapsed_s)
         spo2, pulse = reading or (0xFF, 0xFFFF)
-        body = struct.pack("<BHIBBBBBB", spo2, pulse, 0, 80, 0, 2, 35, bool(reading), 0)
+        steps, battery_pct, charging, perfusion, motion = 0, 80, 0, 35, self.motion(self.elapsed_s)
+        body = struct.pack("<BHI", spo2, pulse, steps)
+        body += bytes([battery_pct, charging, motion, perfusion, bool(reading), 0])
         return struct.pack("<BBBHH", 0x55, 0, 0xFF, 0, len(body)) + body
 
 
@@ -281,6 +287,8 @@ class O2RingS(O2Ring):
                 return None
             reading = self._reading(self.elapsed_s)
             spo2, pulse = reading or (127, 0)
-            body = struct.pack("<IBBBBHBBBB6x", 0, 2, bool(reading), spo2, 35, pulse, 0, 0, 0, 80)
+            duration_s, run_state, perfusion, flags, charging, battery_pct = 0, 2, 35, 1, 0, 80
+            body = struct.pack("<IBBBBH", duration_s, run_state, bool(reading), spo2, perfusion, pulse)
+            body += struct.pack("<BBBB6x", flags, self.motion(self.elapsed_s), charging, battery_pct)
             body += struct.pack("<IH", 0, 125) + bytes(range(100, 225))
         return struct.pack("<BBBBBH", 0xA5, command, command ^ 0xFF, 1, 0, len(body)) + body
