@@ -18,6 +18,7 @@ MEASURED_SHARE = 0.5
 class Tally:
     """What the minutes of one hour add up to."""
 
+    #: Oximetry in the minutes that were judged. Only this can show that an hour was normal.
     spo2_s: float = 0.0
     lowest_pct: float | None = None
     heard_s: float = 0.0
@@ -25,11 +26,17 @@ class Tally:
     snores: int = 0
     calibrated_snores: int = 0
     level_sum_db: float = 0.0
+    #: Oximetry in minutes that were left out but have a believable low, which can only make the hour worse.
+    left_out_s: float = 0.0
 
     def add_oximetry(self, minute: OximetryMinute) -> None:
-        if 0 < minute.valid_s <= 61 and minute.lowest_pct is not None and 0 < minute.lowest_pct <= 100:
+        if not (0 < minute.valid_s <= 61 and minute.lowest_pct is not None and 0 < minute.lowest_pct <= 100):
+            return
+        self.lowest_pct = min(minute.lowest_pct, self.lowest_pct or 100.0)
+        if minute.left_out is None:
             self.spo2_s += minute.valid_s
-            self.lowest_pct = min(minute.lowest_pct, self.lowest_pct or 100.0)
+        else:
+            self.left_out_s += minute.valid_s
 
     def add_snoring(self, minute: SnoringMinute) -> None:
         if not (0 < minute.valid_s <= 61 and 0 <= minute.episodes <= 60 and 0 <= minute.snores <= 600):
@@ -48,7 +55,7 @@ def grade_hour(book: Rulebook, tally: Tally, t_s: float, length_s: float) -> Hou
     What a sensor saw in a small part of the hour still counts, but only as a lower bound.
     """
     needed_s = max(MEASURED_S, MEASURED_SHARE * length_s)
-    spo2 = tally.lowest_pct if tally.spo2_s >= USABLE_S else None
+    spo2 = tally.lowest_pct if tally.spo2_s + tally.left_out_s >= USABLE_S else None
     index = intensity = None
     missing = [] if tally.spo2_s >= needed_s else ["spo2"]
     if tally.heard_s >= needed_s:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from eupnea.engine.pipeline import analyze_recording
 from eupnea.errors import InputError
 from eupnea.messages import NightStart, OximetryMinute, SnoringMinute, Spo2
+from eupnea.messages.causes import Cause
 from eupnea.service import run_alone
 from eupnea.settings import Settings
 from eupnea.simulation import simulate_night
@@ -19,8 +20,11 @@ def start(*kinds):
     return NightStart(start_utc_s=0, start=None, planned_s=0, plan={"any": [kind.kind for kind in kinds]})
 
 
-def oxygen(lowest_pct, minutes=range(60), valid_s=60.0):
-    return [OximetryMinute(t_s=60.0 * m, valid_s=valid_s, apnea=None, lowest_pct=lowest_pct) for m in minutes]
+def oxygen(lowest_pct, minutes=range(60), valid_s=60.0, left_out=None):
+    return [
+        OximetryMinute(t_s=60.0 * m, valid_s=valid_s, apnea=None, lowest_pct=lowest_pct, left_out=left_out)
+        for m in minutes
+    ]
 
 
 def snoring(episodes, level_db=55.0, minutes=range(60), calibrated=True):
@@ -70,6 +74,21 @@ def test_missing_and_thin_inputs_give_a_lower_bound(messages, category, missing)
     (hour,) = hours(messages)
     assert (hour.category, hour.missing, hour.partial) == (category, missing, bool(missing))
     assert (hour.severity is None) == (category == "unknown")
+
+
+@pytest.mark.parametrize("cause", [*Cause, "another-services-own"])
+def test_minutes_that_are_left_out_do_not_make_an_hour_normal(cause):
+    for judged in (0, 29):
+        (hour,) = hours(oxygen(97, range(judged)) + oxygen(97, range(judged, 60), left_out=cause))
+        assert (hour.category, hour.severity, hour.missing[0]) == ("unknown", None, "spo2")
+    (hour,) = hours(oxygen(97, range(30)) + oxygen(97, range(30, 60), left_out=cause))
+    assert hour.category == "normal"
+
+
+@pytest.mark.parametrize("judged", [0, 58])
+def test_a_believable_low_in_a_minute_that_is_left_out_still_counts(judged):
+    (hour,) = hours(oxygen(97, range(judged)) + oxygen(78, [58, 59], left_out=Cause.SLOW))
+    assert (hour.category, hour.lowest_spo2_pct, "spo2" in hour.missing) == ("critical", 78, not judged)
 
 
 def test_an_hour_with_no_input_has_no_result():
