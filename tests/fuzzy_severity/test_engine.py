@@ -92,9 +92,15 @@ def test_a_missing_input_gives_a_lower_bound():
             assert GRADES.index(infer(BOOK, **values | dict.fromkeys(lost)).category) <= whole, (values, lost)
 
 
-def test_inference_does_not_import_scipy():
-    code = "import sys, fuzzy_severity.service; sys.exit('scipy' in sys.modules or 'skfuzzy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+def test_inference_needs_nothing_that_the_rest_of_scikit_fuzzy_imports():
+    program = """
+import sys
+sys.modules.update(networkx=None, packaging=None, scipy=None)  # importing one now raises
+from fuzzy_severity import engine, rulebook, service
+book = rulebook.read_rulebook(rulebook.PUBLISHED)
+print(engine.infer(book, spo2=86.93, index=44, intensity=49.39).category, "skfuzzy" in sys.modules)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "severe False\n"
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,14 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import soundfile
 
 from eupnea.errors import InputError
-from eupnea.messages import AUDIO_RATE_HZ
-from spectrogram_cnn.learning.clips import own_clips, public_clips
+from eupnea.messages import AUDIO_RATE_HZ, Audio
+from eupnea.readers import open_night
+from spectrogram_cnn.learning.clips import own_clips, public_clips, read_clip
 from spectrogram_cnn.learning.evaluate import evaluate
 from spectrogram_cnn.learning.train import train
 from spectrogram_cnn.learning.trials import average_precision, count_pairs
@@ -47,6 +51,26 @@ def test_a_model_learns_from_a_users_folders_and_the_service_runs_it(tmp_path, c
 def test_evaluate_counts_what_a_model_gets_wrong(tmp_path, capsys, model, false):
     evaluate(model=model, clips=write_clips(tmp_path, snoring=snore, other=whistle))
     assert f"snores found in 4 of 4 (100.0%); false snores in {false} of 4" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("suffix", ["wav", "flac", "ogg", "mp3", "aiff"])
+def test_a_clip_is_decoded_as_a_night_is(tmp_path, suffix):
+    path = tmp_path / f"clip.{suffix}"
+    soundfile.write(path, np.column_stack([bedroom(15, [1.0]), bedroom(15, [5.0])]), 44_100)
+    night = b"".join(block.pcm for block in open_night([path]).messages() if isinstance(block, Audio))
+    assert len(night) / 4 == pytest.approx(15 * AUDIO_RATE_HZ**2 / 44_100, rel=0.02)
+    assert read_clip(path).tobytes() == night
+
+
+def test_evaluating_needs_no_soundfile(tmp_path):
+    program = """
+import pathlib, sys
+sys.modules.update(soundfile=None)  # importing it now raises
+from spectrogram_cnn.learning import evaluate, train
+evaluate.evaluate(clips=pathlib.Path(sys.argv[1]))
+"""
+    clips = write_clips(tmp_path, snoring=snore, other=whistle)
+    assert "found in 4 of 4" in subprocess.check_output([sys.executable, "-c", program, clips], text=True)
 
 
 def test_bad_folders_are_named(tmp_path):

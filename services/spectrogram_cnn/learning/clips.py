@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-import av
 import numpy as np
-import soundfile
-import soxr
 
 from eupnea.errors import InputError
 from eupnea.learning.datasets import FOLDS
-from eupnea.messages import AUDIO_RATE_HZ
+from eupnea.messages import AUDIO_RATE_HZ, Audio
+from eupnea.readers.audio import read_audio
+from eupnea.readers.containers import container_of
+from eupnea.readers.file import open_file
 from spectrogram_cnn.blocks import Samples
 from spectrogram_cnn.published import CLASSES, WINDOW_SAMPLES
 
@@ -50,25 +50,33 @@ class Clip:
 
 
 def read_clip(path: Path) -> Samples:
-    """A whole file as mono at 16 kHz."""
+    """A whole file as mono at 16 kHz, decoded as `eupnea analyze` decodes it. Lost sound is silence."""
     try:
-        channels, rate_hz = soundfile.read(path, dtype="float32", always_2d=True)
-        samples: Samples = soxr.resample(channels.mean(axis=1), rate_hz, AUDIO_RATE_HZ)
-    except soundfile.LibsndfileError:
-        samples = _read_with_ffmpeg(path)
-    if not len(samples):
+        blocks = _audio_blocks(path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    except InputError as error:
+        # The reader names the file alone, and clips in different folders share names.
+        raise InputError(f"{path}: cannot be read as audio ({error})") from error
+    parts = []
+    length = 0
+    for block in blocks:
+        lost = max(0, round(block.t_s * AUDIO_RATE_HZ) - length)
+        samples = np.frombuffer(block.pcm, "<f4")
+        parts += [np.zeros(lost, np.float32), samples]
+        length += lost + len(samples)
+    if not length:
         raise InputError(f"{path}: holds no audio")
-    return np.nan_to_num(samples, posinf=0.0, neginf=0.0)
+    return np.concatenate(parts)
 
 
-def _read_with_ffmpeg(path: Path) -> Samples:
-    resampler = av.AudioResampler("flt", "mono", AUDIO_RATE_HZ)
-    try:
-        with av.open(str(path)) as container:
-            frames = [part for frame in container.decode(audio=0) for part in resampler.resample(frame)]
-    except (av.FFmpegError, IndexError) as error:
-        raise InputError(f"{path}: cannot be read as audio") from error
-    return np.concatenate([[], *(frame.to_ndarray()[0] for frame in frames)]).astype(np.float32)
+def _audio_blocks(path: Path) -> list[Audio]:
+    file = open_file(path)
+    container = container_of(file)
+    if container is None:
+        raise InputError("not a sound file")
+    (track,) = read_audio(file, container).tracks
+    return [message for message in track.blocks() if isinstance(message, Audio)]
 
 
 def public_clips(folder: Path) -> list[Clip]:
