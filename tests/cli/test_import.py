@@ -9,11 +9,14 @@ import numpy as np
 import pytest
 import soundfile
 
+from eupnea.api import analyze as analyze_files
 from eupnea.cli.analyze import analyze
 from eupnea.cli.import_nights import import_nights
 from eupnea.errors import InputError
 from eupnea.messages import Spo2
-from eupnea.readers import open_night
+from eupnea.readers import ReadOptions, open_night
+from eupnea.readers.combine import read_sources
+from eupnea.readers.timeline import WHOLE, Timeline
 from eupnea.settings import load_settings
 from eupnea.storage.store import Store
 from tests.support.days import EVENING, asleep, awake, clockless_csv, ring_csv, strap_txt, timed
@@ -185,8 +188,8 @@ def test_a_fuller_copy_replaces_the_night_and_keeps_its_name_and_tags(tmp_path, 
 
 def test_the_whole_takes_the_place_of_parts_that_were_stored_apart(tmp_path, ring, store):
     imported(ring_csv(tmp_path / "a", NIGHT[:225]), "--tag", "a")
-    (second,) = imported(ring_csv(tmp_path / "b", NIGHT[225:], EVENING + 15 * MINUTE), "--tag", "b")
-    assert "import one night's files together" in second["note"]
+    second = ring_csv(tmp_path / "b", NIGHT[225:], EVENING + 15 * MINUTE)
+    assert "import one night's files together" in run(analyze, second, "--save", "--tag", "b").stderr
     assert outcomes(tmp_path / "a", tmp_path / "b") == ["replaced"]
     assert [night.tags() for night in store.nights()] == [["a", "b"]]
 
@@ -203,9 +206,25 @@ def test_a_clock_is_gained_and_never_lost(tmp_path, store):
 
 def test_a_copy_that_would_lose_signal_replaces_nothing(tmp_path, store):
     imported(ring_csv(tmp_path / "a", NIGHT[:250]))
+    expire(store.find("last"))
     (row,) = imported(ring_csv(tmp_path / "b", NIGHT[75:], EVENING + 5 * MINUTE))
     assert (row["outcome"], row["duration_s"]) == ("already stored", 1000)
     assert "together" in row["note"]
+
+
+def test_parts_that_come_one_by_one_give_the_night_of_all_together(tmp_path, store):
+    parts = [
+        ring_csv(tmp_path / "in/b", NIGHT[150:300], EVENING + 10 * MINUTE),
+        ring_csv(tmp_path / "in/a", NIGHT[:150]),
+        ring_csv(tmp_path / "in/overlapping", NIGHT[75:], EVENING + 5 * MINUTE),
+        strap_txt(tmp_path / "in/strap.txt", 20),
+    ]
+    assert [outcomes(part, "--tag", part.name)[0] for part in parts] == ["stored"] + ["replaced"] * 3
+    assert [outcomes(path) for path in (*parts, tmp_path / "in")] == [["already stored"]] * 5
+    (night,) = store.nights()
+    together = analyze_files(parts)
+    assert (night.summary().oximetry, night.summary().heart) == (together.oximetry, together.heart)
+    assert night.tags() == sorted(night.summary().sources) == sorted(part.name for part in parts)
 
 
 def test_a_night_in_progress_is_never_replaced(tmp_path, ring, store):
@@ -219,10 +238,6 @@ def test_a_night_in_progress_is_never_replaced(tmp_path, ring, store):
 
 
 def test_a_whole_day_that_was_stored_as_one_night_gives_way_to_its_nights(tmp_path, store):
-    from eupnea.readers import ReadOptions
-    from eupnea.readers.combine import read_sources
-    from eupnea.readers.timeline import WHOLE, Timeline
-
     path = wellue_csv(tmp_path / "a", timed(NIGHT) + timed(asleep(0.5, seed=1), EVENING + DAY))
     store.save(Timeline(read_sources(path, ReadOptions())[0], ReadOptions()).cut(WHOLE))
     assert outcomes(path) == ["replaced", "stored"]

@@ -26,6 +26,7 @@ def test_no_two_real_nights_match_and_each_matches_its_parts(data):
     assert not any(match(*pair) for pair in combinations(wholes, 2))
     for night, whole in zip(nights, wholes, strict=True):
         assert match(oximetry(night[3001:9001]), whole).lag_s == 3001
+        assert match(oximetry(night[5000:]), oximetry(night[:9000])).lag_s == 5000
         assert match(oximetry(night[2::4], 4), whole).lag_s == 2
 
 

@@ -18,7 +18,7 @@ from eupnea.errors import InputError
 from eupnea.readers import ReadOptions
 from eupnea.readers.beside import nothing_to_read, some_names
 from eupnea.readers.gathering import Gathering, SetAside
-from eupnea.readers.grouping import group_files
+from eupnea.readers.grouping import are_one_sleepers, group_files
 from eupnea.readers.survey import Survey
 from eupnea.settings import Settings, load_settings
 from eupnea.storage.intake import Intake
@@ -76,7 +76,7 @@ def _store_all(survey: Survey, settings: Settings, tags: Sequence[str]) -> Itera
         survey.check_offsets()
     if survey.options.start and len(groups) > 1:
         raise InputError("--start would give all of these nights one time; import that night's files alone")
-    intake = Intake(settings, hours_chosen=survey.options.chooses_hours)
+    intake = Intake(settings, hours_chosen=survey.options.chooses_hours, joins=are_one_sleepers(groups))
     with progress("Storing nights", len(groups)) as advance_to:
         for done, group in enumerate(groups, start=1):
             yield from import_group(survey, group, intake, tags)

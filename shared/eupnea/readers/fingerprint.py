@@ -23,8 +23,10 @@ _SHINGLE_LENGTH = 24
 _STEP_S = 4
 #: A series with fewer distinct shingles is too flat to be told from another.
 _FEWEST_SHINGLES = 8
-#: Copies share at least this part of the shorter one's shingles.
+#: Copies share at least this part of their shingles where they overlap. An overlap of fewer shingles than
+#: this is counted as so many, lest a chance likeness at the very ends make a match.
 _SHARED_PART = 0.25
+_SMALLEST_OVERLAP = 64
 #: In two copies of oximetry, the shared shingles all lie the same time apart, to within this.
 _LAG_TOLERANCE_S = 10.0
 #: A sound's bit says whether these few seconds were louder than the minute around them.
@@ -143,10 +145,18 @@ def _shingle_match(first: Shingles, second: Shingles, rigid: bool) -> Match | No
     _, in_first, in_second = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
     if not len(in_first):
         return None
-    lags_s = np.frombuffer(second.times_s, "<f4")[in_second] - np.frombuffer(first.times_s, "<f4")[in_first]
+    ours_s, theirs_s = np.frombuffer(first.times_s, "<f4"), np.frombuffer(second.times_s, "<f4")
+    lags_s = theirs_s[in_second] - ours_s[in_first]
     lag_s = float(np.sort(lags_s)[len(lags_s) // 2])
     shared = np.count_nonzero(np.abs(lags_s - lag_s) <= _LAG_TOLERANCE_S) if rigid else len(lags_s)
-    return Match(lag_s) if shared >= _SHARED_PART * min(len(ours), len(theirs)) else None
+    # Two parts of a night may overlap only at their ends.
+    overlapping = min(_count_during(ours_s + lag_s, theirs_s), _count_during(theirs_s, ours_s + lag_s))
+    possible = min(len(ours), len(theirs), max(overlapping, _SMALLEST_OVERLAP))
+    return Match(lag_s) if shared >= _SHARED_PART * possible else None
+
+
+def _count_during(times_s: NDArray[np.floating], others_s: NDArray[np.floating]) -> int:
+    return int(np.count_nonzero((times_s >= others_s.min()) & (times_s <= others_s.max())))
 
 
 def _power_by_second(frames: Floats) -> Floats:

@@ -11,6 +11,7 @@ from eupnea.messages import Audio
 from eupnea.readers.align import LONGEST_BREAK_S
 from eupnea.readers.fingerprint import match
 from eupnea.readers.parts import total_s, within
+from eupnea.readers.source import Span
 from eupnea.readers.survey import SignalFile, Survey
 
 #: One sleeper's files with no long break between them. They hold a night, or several.
@@ -59,6 +60,18 @@ def as_one_night(survey: Survey, groups: Sequence[Group]) -> list[Group]:
     return [first, *left]
 
 
+def are_one_sleepers(groups: Sequence[Group]) -> bool:
+    """Whether no two of these groups are of the same hours."""
+    dated = [[file for file in group if file.dated] for group in groups]
+    return len(_close_in_time([file for files in dated for file in files])) == sum(map(bool, dated))
+
+
+def are_simultaneous(spans: Sequence[Span], others: Sequence[Span]) -> bool:
+    """Whether two recordings were made at once, and not one after the other."""
+    shorter_s = min(total_s(spans), total_s(others))
+    return total_s(within(spans, others)) > min(_DRIFT_S, shorter_s / 2)
+
+
 def _close_in_time(files: Sequence[SignalFile]) -> list[Group]:
     groups: list[Group] = []
     end_s = -float("inf")
@@ -75,8 +88,7 @@ def _clash(survey: Survey, one: SignalFile, other: SignalFile) -> bool:
     if one.on_cpap != other.on_cpap:
         return False  # A ring that is handed over with a CPAP's card was worn with it.
     for kind in one.spans.keys() & other.spans.keys():
-        shorter_s = min(total_s(one.spans[kind]), total_s(other.spans[kind]))
-        if total_s(within(one.spans[kind], other.spans[kind])) > min(_DRIFT_S, shorter_s / 2):
+        if are_simultaneous(one.spans[kind], other.spans[kind]):
             return not _same_signal(survey, one, other)
     return False
 

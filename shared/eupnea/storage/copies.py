@@ -77,6 +77,12 @@ class Copy:
     #: The arrival has signal that it lacks.
     lacks_some: bool
 
+    def complements(self, arrival: Arrival) -> bool:
+        """Whether each has signal that the other lacks, and their clocks agree on what they share."""
+        if self.is_covered or not self.lacks_some or self.held.start is None or arrival.start is None:
+            return False
+        return abs((self.held.start - arrival.start).total_seconds() - self.lag_s) <= _SLACK_S
+
 
 def arrival_of(recording: Recording) -> Arrival:
     traces = trace(recording.messages())

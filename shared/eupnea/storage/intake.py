@@ -14,6 +14,7 @@ from eupnea.readers.zones import in_zone
 from eupnea.scratch import locked
 from eupnea.settings import Settings
 from eupnea.storage.copies import Arrival, Copy, Held, arrival_of, copy_of, held_of, keep_fingerprint
+from eupnea.storage.joining import joined
 from eupnea.storage.saving import CPAP_TAG, discard_night, distinct_tags, has_cpap_tag, name_for, save_night
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
@@ -35,10 +36,12 @@ class Intake:
     """The nights of the bed in the settings.
 
     `hours_chosen` says that the user chose the hours, which then replace other hours of the same files.
+    With `joins`, a further part or sensor of a stored night is added to it.
     """
 
-    def __init__(self, settings: Settings, *, hours_chosen: bool = False) -> None:
+    def __init__(self, settings: Settings, *, hours_chosen: bool = False, joins: bool = False) -> None:
         self._settings, self._hours_chosen = settings, hours_chosen
+        self._joins = joins and not hours_chosen
         self._store = Store(settings)
         self._root = settings.data_dir / "nights"
         self._held: dict[StoredNight, Held] = {}
@@ -51,6 +54,8 @@ class Intake:
         with locked(self._root):
             held = self._all_held()
             copies = [copy for night in held if (copy := copy_of(arrival, night))]
+            if receipt := self._join(arrival, held, copies, tags):
+                return receipt
             kept = [copy for copy in copies if not self._may_replace(arrival, copy)]
             gains = len(copies) > 1 or any(self._gains(arrival, copy) for copy in copies)
             if kept or (copies and not gains and not afresh):
@@ -78,6 +83,25 @@ class Intake:
         same_files = sorted(copy.held.sources) == sorted(arrival.recording.sources)
         was_whole_day = copy.held.duration_s > LONGEST_NIGHT_S >= arrival.recording.duration_s
         return same_files and (self._hours_chosen or was_whole_day)
+
+    def _join(
+        self, arrival: Arrival, held: Sequence[Held], copies: Sequence[Copy], tags: Sequence[str]
+    ) -> Receipt | None:
+        """Add the arrival to the one stored night of its hours, if each has signal that the other lacks."""
+        near = [night for night in held if night.is_within(_SAME_NIGHT, arrival)]
+        if not self._joins or len(near) != 1 or near[0].in_progress:
+            return None
+        (night,) = near
+        if set(arrival.recording.sources) <= set(night.sources):
+            return None
+        if not all(copy.held is night and copy.complements(arrival) for copy in copies):
+            return None
+        both = joined(night.night, arrival, is_copy=bool(copies))
+        if both is None:
+            return None
+        stored, record = self._save(arrival_of(both), tags, night.night.night)
+        del self._held[stored]
+        return Receipt("replaced", stored, record, f"Joined to {', '.join(night.sources)}.")
 
     def _leave(self, copy: Copy, arrival: Arrival, tags: Sequence[str]) -> Receipt:
         night = copy.held.night
