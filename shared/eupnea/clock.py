@@ -5,6 +5,10 @@ import sys
 import threading
 import time
 
+DAY_S = 86400
+#: The start of 2020. A clock that reads less was never set.
+EARLIEST_RIGHT_TIME_S = 1_577_836_800
+
 
 class Clock:
     """The machine's clocks and the signal to stop. A test stands in a faster one."""
@@ -30,6 +34,11 @@ class Clock:
     @property
     def stopped(self) -> bool:
         return self._stop.is_set()
+
+
+def follows_time_server() -> bool:
+    """Whether wall time can be relied on. macOS and Windows set it from the network unless told not to."""
+    return sys.platform != "linux" or is_synchronised() is True
 
 
 def is_synchronised() -> bool | None:

@@ -105,7 +105,8 @@ class Sink(Component):
     def write(self, night: NightStart, messages: Sequence[Message]) -> Iterable[Publication]:
         """Take a batch from the journal, in any order and perhaps not for the first time.
 
-        Raise `OSError` to be offered the batch again later.
+        Raise `OSError` to be offered the batch again later. After any other exception its messages are
+        offered one at a time, and those that fail again are kept for later.
         """
         return ()
 
@@ -121,7 +122,11 @@ class Sink(Component):
         return ()
 
     def forget(self, bed: str, night: str) -> Iterable[Publication]:
-        """Remove all that was written of a night, or raise `OSError`."""
+        """Remove all that was written of a night, or raise `OSError`. It may be asked more than once.
+
+        If it returns a retained publication and takes summaries, `write` then gets the bed's latest summary
+        that remains, so that what shows the latest night need not stay blank.
+        """
         return ()
 
     def check(self) -> Iterable[Finding]:

@@ -1,7 +1,11 @@
 """The compose file's stack through faults: its summary and its stored points equal an undisturbed run's."""
 
+import os
+import random
 import time
 from dataclasses import replace
+from functools import partial
+from itertools import cycle
 
 import pytest
 
@@ -14,6 +18,7 @@ from eupnea.messages import NightResult, OximetryMinute, Spo2
 from eupnea.simulation import simulate_night
 from eupnea.storage.journal import Journal
 from eupnea.storage.store import Store
+from tests.support import damage
 from tests.support.servers import wait_for
 from tests.support.stack import ANALYSES, ROOT, Stack
 
@@ -39,6 +44,14 @@ def play(stack, name, faults=()):
 
     disturbed = replace(night, messages=messages)
     return replay_recording(disturbed, stack.settings(), name, Clock(), speed=0, wait_s=240)
+
+
+def relaunch(stack, name):
+    """Start a service without waiting for it to connect, since the broker may be away."""
+    if name in RESTARTABLE:
+        stack.processes[name] = stack.launch(name)
+    else:
+        stack.start(name)
 
 
 def counts(stack, name, producer):
@@ -98,6 +111,34 @@ def test_kill_9_of_each_analysis_and_the_writer(stack, undisturbed):
         hour = 1.5 + turn * 0.1
         faults += [(hour, lambda n=name: stack.kill(n)), (hour + 0.09, lambda n=name: stack.start(n))]
     assert_undisturbed(stack, "kills", play(stack, "kills", faults), undisturbed)
+
+
+def test_a_seeded_run_of_random_kills(stack, undisturbed):
+    """The seed fixes who dies at which point of the night, and for how long; outages overlap."""
+    chance = random.Random(int(os.environ.get("KILL_SEED", 0)))
+    faults = []
+    for name in [*chance.sample(RESTARTABLE, 4), "mosquitto", "influxdb"]:
+        hours = sorted(chance.uniform(0.05, HOURS - 0.1) for _ in range(2 * chance.randint(1, 2)))
+        for hour, act in zip(hours, cycle([stack.kill, partial(relaunch, stack)])):
+            faults.append((hour, partial(act, name)))
+    faults.sort(key=lambda fault: fault[0])
+    assert_undisturbed(stack, "random", play(stack, "random", faults), undisturbed)
+
+
+def test_a_journal_damaged_under_running_services_is_replaced_for_all_of_them(stack, undisturbed):
+    stored = Store(stack.settings()).at(stack.settings().bed, "damaged")
+
+    def harm():
+        wait_for(lambda: counts(stack, "damaged", "spo2-apnea"), "some results")
+        stack.kill("spo2-apnea")
+        damage.flip_in_row(stored.journal_path, Spo2.kind, 3)
+        stack.start("spo2-apnea")
+
+    summary, calm = play(stack, "damaged", [(0.5, harm)]), undisturbed[0]
+    assert (summary.heart, summary.snoring) == (calm.heart, calm.snoring)
+    assert calm.oximetry.valid_s - 10 <= summary.oximetry.valid_s <= calm.oximetry.valid_s
+    assert any("journal was damaged" in warning for warning in summary.warnings)
+    assert [path.name for path in stored.folder.glob("*.damaged-?")] == ["journal.sqlite.damaged-1"]
 
 
 def test_a_broker_kill_and_restart(stack, undisturbed):

@@ -180,12 +180,16 @@ def test_beds_can_be_divided_between_hosts(hosts, ring):
     assert [path.name for path in (hosts.folder / "east-host" / "nights").iterdir()] == ["east"]
 
 
-def test_run_starts_a_process_for_each_service_and_replaces_a_dead_one(hosts):
+def test_run_starts_a_process_for_each_service_refuses_a_second_run_and_replaces_a_dead_one(hosts):
     others = ("SPECTROGRAM_CNN", "SSI_AGGREGATOR", "ECG_LENET", "SPO2_APNEA")
-    run = hosts.launch("pi", "run", **{f"EUPNEA_SERVICES__{name}__ENABLED": "false" for name in others})
+    disabled = {f"EUPNEA_SERVICES__{name}__ENABLED": "false" for name in others}
+    run = hosts.launch("pi", "run", **disabled)
     hosts.exits.callback(lambda: (run.terminate(), run.wait(30)))
     for name in ("fuzzy-severity", "night-summary"):
         hosts.await_state(name, "online")
+    second = hosts.launch("pi", "run", **disabled)
+    assert b"is already running" in second.communicate(timeout=60)[1]
+    assert second.returncode == 2
     (child,) = [child for child in psutil.Process(run.pid).children() if "night-summary" in child.cmdline()]
     child.kill()
     hosts.await_state("night-summary", "offline")

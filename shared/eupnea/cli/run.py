@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override, clock_until_signalled
-from eupnea.engine.discovery import find_service, services_here
+from eupnea.engine.discovery import check_has_no_rival, find_service, services_here
 from eupnea.errors import InputError
+from eupnea.live.heartbeat import reserved
 from eupnea.live.schedule import describe_schedule
 from eupnea.live.supervisor import supervise
 from eupnea.live.worker import Worker
@@ -35,7 +36,9 @@ def run(config: ConfigFlag = None, bed: BedFlag = None) -> None:
         log.info("%s", describe_schedule(settings, clock.utc()))
     if settings.mqtt.host:
         flags = ["--bed", settings.bed, *(["--config", str(settings.file)] if settings.file else [])]
-        supervise([spec.name for spec in specs], flags, clock)
+        names = [spec.name for spec in specs]
+        with reserved(settings, names):
+            supervise(names, flags, clock)
     else:
         Worker(settings, specs, clock).run()
 
@@ -48,6 +51,7 @@ def service(
     """Run one service over MQTT."""
     settings = load_settings(config, bed_override(bed))
     spec = find_service(settings, name)
+    check_has_no_rival(settings, spec)
     if not settings.mqtt.host:
         raise InputError(f"{settings.file or 'settings'}: a lone service needs a broker; set mqtt.host")
     Worker(settings, [spec], clock_until_signalled()).run()

@@ -1,16 +1,20 @@
 """Finding services, commands and reports through entry points, the built-in ones like anyone else's."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import EntryPoint, EntryPoints, distributions
+from itertools import combinations
 from pkgutil import resolve_name
 from typing import Any
 
 import msgspec
 
 from eupnea.errors import InputError
+from eupnea.messages import Message
 from eupnea.messages.base import NAME_PATTERN
+from eupnea.messages.recording import SIGNAL_KINDS
 from eupnea.service import Analysis, Component, Options, Sensor, Sink
 from eupnea.settings import Settings
 
@@ -85,8 +89,25 @@ def find_service(settings: Settings, name: str) -> ServiceSpec:
 
 def enabled_services(settings: Settings) -> list[ServiceSpec]:
     """Every enabled service. The tables of the others are checked too."""
-    specs = (find_service(settings, name) for name in service_names(settings))
-    return [spec for spec in specs if spec.enabled]
+    specs = [find_service(settings, name) for name in service_names(settings)]
+    enabled = [spec for spec in specs if spec.enabled]
+    for first, second in combinations(enabled, 2):
+        _refuse_rivals(settings, first, second)
+    return enabled
+
+
+def check_has_no_rival(settings: Settings, spec: ServiceSpec) -> None:
+    """For a service that runs alone. A built-in one imports no other to find out, since it costs memory."""
+    if not _is_built_in(spec) or "class" in settings.services.get(spec.name, {}):
+        for other in enabled_services(settings):
+            if other.name != spec.name:
+                _refuse_rivals(settings, spec, other)
+
+
+def result_kinds(kinds: Iterable[type[Message]]) -> set[str]:
+    """Those of which a night has only one producer: Eupnea's own results, and not signals or warnings."""
+    results = (kind for kind in kinds if kind not in SIGNAL_KINDS and not kind.per_producer)
+    return {kind.kind for kind in results if kind.__module__.startswith("eupnea.messages.")}
 
 
 def services_here(settings: Settings) -> list[ServiceSpec]:
@@ -100,6 +121,24 @@ def services_here(settings: Settings) -> list[ServiceSpec]:
 
 def with_shadows(specs: list[ServiceSpec]) -> list[ServiceSpec]:
     return [*specs, *(spec.shadow for spec in specs if spec.shadow)]
+
+
+def _refuse_rivals(settings: Settings, first: ServiceSpec, second: ServiceSpec) -> None:
+    """Two analyses with the same results would leave the verdict to whichever comes first by name."""
+    if not (issubclass(first.cls, Analysis) and issubclass(second.cls, Analysis)):
+        return
+    if shared := result_kinds(first.cls.outputs) & result_kinds(second.cls.outputs):
+        usual = second if _is_built_in(second) else first
+        raise InputError(
+            f"{settings.file or 'settings'}: {first.name} and {second.name} both give "
+            f"{', '.join(sorted(shared))}, and a night can use only one. Disable one, or run the other as "
+            f"a shadow: its `class` goes in [services.{usual.name}.shadow]"
+        )
+
+
+def _is_built_in(spec: ServiceSpec) -> bool:
+    entry = entries(SERVICES).get(spec.name)
+    return entry is not None and entry.dist is not None and entry.dist.name == "eupnea"
 
 
 def _is_enabled(setting: object, cls: type[Component], settings: Settings, key: str) -> bool:

@@ -1,80 +1,29 @@
 """One night through some analyses. Both drivers are built on this, and it has no clock or socket."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 
-from eupnea.engine.discovery import SHADOW_SUFFIX, ServiceSpec, enabled_services, with_shadows
-from eupnea.engine.plan import REPLAY, kind_names, night_name, start_of_recording, suppliers
+from eupnea.engine.discovery import ServiceSpec, enabled_services, with_shadows
+from eupnea.engine.plan import REPLAY, night_name, planned_rival, start_of_recording, suppliers
+from eupnea.engine.stage import ErrorHandler, Stage, log_shadow_failure
 from eupnea.engine.streams import Inbox, Outbox, Stream
-from eupnea.messages import Done, Ecg, Message, NightResult, NightStart, Notice
+from eupnea.errors import InputError
+from eupnea.messages import Ecg, Message, NightResult, NightStart
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.messages.recording import Recording
 from eupnea.service import Analysis
 from eupnea.settings import Settings
 
-ErrorHandler = Callable[[ServiceSpec, Exception], None]
-
-
-class Stage:
-    """One analysis in one night."""
-
-    def __init__(self, spec: ServiceSpec, start: NightStart, on_error: ErrorHandler | None) -> None:
-        self.spec = spec
-        self.service: Analysis = spec.build()
-        self.outbox = Outbox(start, spec.name, shadow=spec.is_shadow)
-        self.kinds = kind_names(kind for kind in spec.cls.inputs if kind is not NightStart)
-        primary = spec.name.removesuffix(SHADOW_SUFFIX)
-        self._own_names = (spec.name, primary)
-        self.suppliers = suppliers(start.plan, primary, spec.cls)
-        self.finished = self._has_failed = False
-        self.input_minute = self.previewed_minute = -1
-        self._start, self._on_error = start, on_error
-        self._reported_s: Mapping[str, float] = {}
-
-    def resume(self, counts: Mapping[str, int], reported_s: Mapping[str, float]) -> None:
-        """Number on from an earlier run, and send nothing for the time that it has reported, by kind."""
-        self.outbox = Outbox(self._start, self.spec.name, shadow=self.spec.is_shadow, counts=counts)
-        self._reported_s = {kind: t_s for kind, t_s in reported_s.items() if kind != Notice.kind}
-
-    def wants(self, message: Message) -> bool:
-        if self.finished or message.shadow or type(message) not in self.service.inputs:
-            return False
-        if message.producer in self._own_names:
-            return False
-        if message.provisional and not self.service.accepts_provisional:
-            return False
-        # Another producer's `Done` might or might not come in time, so it must not count.
-        return not isinstance(message, Done) or message.producer in self.suppliers
-
-    def handle(self, message: Message) -> list[Message]:
-        self.input_minute = max(self.input_minute, int(message.t_s // 60))
-        return self._call(lambda: self.service.handle(message))
-
-    def preview(self) -> list[Message]:
-        self.previewed_minute = self.input_minute
-        return self._call(self.service.preview, provisional=True)
-
-    def finish(self, duration_s: float) -> list[Message]:
-        self.finished = True
-        results = self._call(lambda: self.service.finish(duration_s))
-        return [*results, self.outbox.done(duration_s, self.service.about)]
-
-    def _call(self, step: Callable[[], Iterable[Message]], *, provisional: bool = False) -> list[Message]:
-        try:
-            results = list(step())
-        except Exception as error:
-            if self._on_error is None:
-                raise
-            self._on_error(self.spec, error)
-            if provisional or self._has_failed:
-                return []
-            self._has_failed = True
-            results = [
-                Notice(text=f"{self.spec.name} failed on part of the night, so its results may be short.")
-            ]
-        fresh = (result for result in results if result.t_s > self._reported_s.get(result.kind, -1))
-        return [self.outbox.stamp(result, provisional=provisional) for result in fresh]
+__all__ = [
+    "ErrorHandler",
+    "Pipeline",
+    "Stage",
+    "analyze_recording",
+    "keeps_in_record",
+    "run_night",
+    "source_messages",
+]
 
 
 class Pipeline:
@@ -89,11 +38,9 @@ class Pipeline:
     ) -> None:
         self.start = start
         self.inbox = Inbox()
-        self.stages = [
-            Stage(spec, start, on_error)
-            for spec in specs
-            if issubclass(spec.cls, Analysis) and suppliers(start.plan, spec.name, spec.cls)
-        ]
+        analyses = (spec for spec in specs if issubclass(spec.cls, Analysis))
+        with_input = (spec for spec in analyses if suppliers(start.plan, spec.name, spec.cls))
+        self.stages = [stage for spec in with_input if (stage := _stage(spec, start, on_error))]
 
     def begin(self) -> list[Message]:
         takers = (stage for stage in self.stages if stage.wants(self.start))
@@ -102,9 +49,9 @@ class Pipeline:
     def feed(self, message: Message) -> list[Message]:
         return self._deliver(self.inbox.accept(message))
 
-    def skip(self, stream: Stream) -> list[Message]:
-        """Carry on without what a stream has lost."""
-        return self._deliver(self.inbox.skip(stream))
+    def skip(self, stream: Stream, *, one_hole: bool = False) -> list[Message]:
+        """Carry on without all that a stream has lost, or without its first hole."""
+        return self._deliver(self.inbox.skip_one_hole(stream) if one_hole else self.inbox.skip(stream))
 
     def preview(self) -> list[Message]:
         """Provisional results from each analysis whose input has reached a new minute."""
@@ -146,6 +93,26 @@ class Pipeline:
         return not stage.finished and all(
             self.inbox.is_complete(name, stage.kinds) for name in stage.suppliers
         )
+
+
+def _stage(spec: ServiceSpec, start: NightStart, on_error: ErrorHandler | None) -> Stage | None:
+    """None for a shadow that does not load, and for an analysis whose results the plan gives to another."""
+    if spec.is_shadow:
+        try:
+            return Stage(spec, start, on_error)
+        except Exception as error:
+            (on_error or log_shadow_failure)(spec, error)
+            return None
+    if rival := planned_rival(start.plan, spec.name, spec.cls.outputs):
+        refusal = InputError(
+            f"night {start.night} takes these results from {rival}; "
+            f"to run {spec.name} beside it, make it [services.{rival}.shadow]"
+        )
+        if on_error is None:
+            raise refusal
+        on_error(spec, refusal)
+        return None
+    return Stage(spec, start, on_error)
 
 
 def source_messages(recording: Recording, start: NightStart) -> Iterator[Message]:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 
-from eupnea.engine.discovery import ServiceSpec
+from eupnea.engine.discovery import ServiceSpec, result_kinds
 from eupnea.messages import MAX_NIGHT_S, Message, NightStart, Notice
+from eupnea.messages.control import LATEST_UTC_S
 from eupnea.messages.recording import Recording
 from eupnea.service import Analysis, Component
 
@@ -33,6 +34,14 @@ def suppliers(plan: Mapping[str, list[str]], name: str, cls: type[Component]) ->
     return [producer for producer, kinds in plan.items() if producer != name and inputs.intersection(kinds)]
 
 
+def planned_rival(plan: Mapping[str, list[str]], name: str, kinds: Iterable[type[Message]]) -> str | None:
+    """For a producer that is not in the plan, the one that is to send any of the same results."""
+    if name in plan:
+        return None
+    results = result_kinds(kinds)
+    return next((producer for producer, planned in plan.items() if results.intersection(planned)), None)
+
+
 def kind_names(kinds: Iterable[type[Message]]) -> list[str]:
     return sorted({kind.kind for kind in kinds})
 
@@ -47,7 +56,7 @@ def start_of_recording(
         bed=bed,
         night=night,
         producer=REPLAY,
-        start_utc_s=max(start_utc_s, 0.0),
+        start_utc_s=min(max(start_utc_s, 0.0), LATEST_UTC_S),
         start=local_text(start) if start else None,
         planned_s=min(recording.duration_s + _LENGTH_SLACK_S, MAX_NIGHT_S),
         plan=make_plan({REPLAY: recording.kinds}, specs),

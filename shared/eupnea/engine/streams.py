@@ -17,7 +17,10 @@ Stream = tuple[str, str]
 
 
 class Outbox:
-    """Addresses and numbers one producer's messages, carrying on from `counts` after a restart."""
+    """Addresses and numbers one producer's messages, carrying on from `counts` after a restart.
+
+    Where the counts may have been lost, `first_seq` puts the numbers above any that can have been used.
+    """
 
     def __init__(
         self,
@@ -26,7 +29,9 @@ class Outbox:
         *,
         shadow: bool = False,
         counts: Mapping[str, int] | None = None,
+        first_seq: int = 0,
     ) -> None:
+        self._first_seq = first_seq
         self._address = {"bed": night.bed, "night": night.night, "producer": producer, "shadow": shadow}
         self._counts = Counter(counts)
 
@@ -35,8 +40,14 @@ class Outbox:
         seq = None
         if not provisional and (message.stored or isinstance(message, Audio)):
             seq = self._counts[message.kind]
-            self._counts[message.kind] += 1
+            if not isinstance(message, NightStart | Done):  # of which a receiver needs only one
+                seq = max(seq, self._first_seq)
+            self._counts[message.kind] = seq + 1
         return replace(message, seq=seq, provisional=provisional, **self._address)
+
+    def number_from(self, kind: str, seq: int) -> None:
+        """Give the next message of a kind at least this number."""
+        self._counts[kind] = max(self._counts[kind], seq)
 
     def done(self, duration_s: float, about: str = "") -> Done:
         return self.stamp(Done(t_s=duration_s, counts=dict(sorted(self._counts.items())), about=about))
@@ -95,6 +106,13 @@ class Inbox:
         past_held = max(held, default=-1) + 1
         self._next[stream] = max(self._next[stream], past_held, sent)
         return [held[seq] for seq in sorted(held)]
+
+    def skip_one_hole(self, stream: Stream) -> list[Message]:
+        """Give up only on what comes before the first message held. What lacks after it may yet be sent."""
+        if not self._held.get(stream):
+            return self.skip(stream)
+        self._next[stream] = min(self._held[stream])
+        return self._release(stream)
 
     def _release(self, stream: Stream) -> list[Message]:
         ready = []

@@ -34,6 +34,12 @@ _BAD_LOGIN = (134, 135)
 _MOST_QUEUED = 10_000
 _LONGEST_RECONNECT_DELAY_S = 8
 _CLOSE_TIMEOUT_S = 3
+#: Retained messages follow a subscription at once; this is ample on a home network.
+RETAINED_WAIT_S = 1.0
+
+
+class LoginRefusedError(UnavailableError):
+    """The broker answered, and does not know the account or its password."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,7 @@ class Broker:
         self._connection = 0
         self._bad_login = False
         self._failure = "no answer"
+        self._failure_cause: BaseException | None = None
         self._answered = threading.Event()
         self._last: MQTTMessageInfo | None = None
 
@@ -124,12 +131,13 @@ class Broker:
         self._answered.wait(timeout_s)
         self.check_login()
         if not self.connected:
-            raise UnavailableError(f"cannot reach the broker at {self.address}: {self._failure}")
+            text = f"cannot reach the broker at {self.address}: {self._failure}"
+            raise UnavailableError(text) from self._failure_cause
 
     def check_login(self) -> None:
         """Raise if the broker has never accepted this account. Later refusals are waited out."""
         if self._bad_login and not self._connection:
-            raise UnavailableError(
+            raise LoginRefusedError(
                 f"the broker at {self.address} refused the account {self._username}; check its password"
             )
 
@@ -182,7 +190,8 @@ class Broker:
 
     def _failed(self, _client: Client, _data: Any) -> None:
         # paho gives no reason, but calls this from inside its `except`.
-        self._note_failure(str(sys.exception() or "no answer"))
+        self._failure_cause = sys.exception()
+        self._note_failure(str(self._failure_cause or "no answer"))
         self._answered.set()
 
     def _note_failure(self, failure: str) -> None:

@@ -6,12 +6,22 @@ from collections.abc import Iterable
 
 from eupnea.clock import Clock, is_synchronised
 from eupnea.messages import Health
+from eupnea.messages.control import LATEST_UTC_S
 from eupnea.settings import Settings
 
 log = logging.getLogger(__name__)
 
 _PERIOD_S = 20
-_ALWAYS_LOGGED_DROPS = 10
+#: A service that has missed three reports is taken for dead.
+SILENT_AFTER_S = 3 * _PERIOD_S
+#: How long a fault that is over in a moment stays in the reports, so that a dashboard can show it.
+_PASSING_FAULT_S = 60
+_ALWAYS_LOGGED = 10
+
+
+def is_worth_logging(count: int) -> bool:
+    """A flood must not fill the log: the first few of a kind, then each power of two."""
+    return count <= _ALWAYS_LOGGED or count.bit_count() == 1
 
 
 def home_bed(settings: Settings) -> str:
@@ -23,6 +33,7 @@ class HealthBoard:
     def __init__(self, bed: str, names: Iterable[str], clock: Clock) -> None:
         self._bed, self._clock = bed, clock
         self._faults: dict[str, dict[str, str]] = {name: {} for name in names}
+        self._passes_s: dict[tuple[str, str], float] = {}
         self._dropped: Counter[str] = Counter()
         self._due_s = clock.now()
 
@@ -37,6 +48,11 @@ class HealthBoard:
             faults[subject] = detail
             self.hurry()
 
+    def set_passing_fault(self, name: str, subject: str, detail: str) -> None:
+        """A fault that nothing will be seen to mend. It ends a minute after it was last set."""
+        self.set_fault(name, subject, detail)
+        self._passes_s[name, subject] = self._clock.now() + _PASSING_FAULT_S
+
     def set_common_fault(self, subject: str, detail: str) -> None:
         for name in self._faults:
             self.set_fault(name, subject, detail)
@@ -44,15 +60,22 @@ class HealthBoard:
     def count_dropped(self, what: str, why: object) -> None:
         self._dropped.update(list(self._faults))
         count = max(self._dropped.values(), default=1)
-        # A flood must not fill the log: the first few, then each power of two.
-        if count <= _ALWAYS_LOGGED_DROPS or count.bit_count() == 1:
+        if is_worth_logging(count):
             log.warning("dropped %.200r: %.200r (%d so far)", what, str(why), count)
             self.hurry()
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._faults)
 
     def hurry(self) -> None:
         self._due_s = self._clock.now()
 
     def due(self) -> list[Health]:
+        for (name, subject), passes_s in list(self._passes_s.items()):
+            if self._clock.now() >= passes_s:
+                del self._passes_s[name, subject]
+                self.set_fault(name, subject, "")
         if self._clock.now() < self._due_s:
             return []
         self._due_s = self._clock.now() + _PERIOD_S
@@ -68,7 +91,7 @@ class HealthBoard:
             producer=name,
             state="stopped" if stopped else "fault" if detail else "online",
             detail=detail,
-            utc_s=round(self._clock.utc(), 3),
+            utc_s=min(round(self._clock.utc(), 3), LATEST_UTC_S),
             dropped=self._dropped[name],
             clock_synced=is_synchronised(),
         )

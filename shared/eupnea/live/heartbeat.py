@@ -1,50 +1,97 @@
 """`<data_dir>/alive/<bed>/<service>`: a file that a running service locks, and touches every 20 s.
 
-A container's health check needs only its age.
+A container's health check needs only its age. It holds the service's health, for `doctor` with no broker.
 """
 
-import contextlib
 import os
 import sys
 import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
+
+from msgspec.structs import replace
 
 from eupnea.errors import InputError
+from eupnea.live.health import SILENT_AFTER_S, home_bed
+from eupnea.messages import Health
+from eupnea.messages.wire import BadMessageError, decode, encode
 from eupnea.settings import Settings
-
-_STALE_S = 60
 
 
 class Heartbeat:
     def __init__(self, settings: Settings, bed: str, name: str) -> None:
         self._path = _folder(settings, bed) / name
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        self._file = self._path.open("w")
-        if sys.platform == "win32":
-            return
-        import fcntl
+        # Two of one service would number their messages alike, and each would hide the other's.
+        self._file = _lock(self._path, name, bed)
+        self._file.truncate(0)
+        self._content = b""
+        self.beat()
 
-        try:
-            # Two of one service would number their messages alike, and each would hide the other's.
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self._file.close()
-            raise InputError(f"{name} is already running for the bed {bed}") from None
-
-    def beat(self) -> None:
-        with contextlib.suppress(OSError):
+    def beat(self, health: Health | None = None) -> None:
+        with suppress(OSError):
+            # The file's own time says when, so it is written only on a change.
+            content = encode(replace(health, utc_s=None)) if health else self._content
+            if content != self._content:
+                self._file.truncate(0)
+                self._file.write(content)
+                self._content = content
+        with suppress(OSError):
             os.utime(self._path)
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):
+        with suppress(OSError):
             os.utime(self._path, (0, 0))
         self._file.close()
 
 
+@contextmanager
+def reserved(settings: Settings, names: Iterable[str]) -> Iterator[None]:
+    """For a supervisor: raise if any of these services, or another supervisor of one, is running here."""
+    bed = home_bed(settings)
+    folder = _folder(settings, bed)
+    with ExitStack() as held:
+        for name in names:
+            held.enter_context(_lock(folder / f".supervised-{name}", name, bed))
+            if (folder / name).exists():
+                _lock(folder / name, name, bed).close()
+        yield
+
+
 def running_services(settings: Settings) -> list[str]:
-    """The services of this bed that have shown life on this machine in the last minute."""
-    files = _folder(settings, settings.bed).glob("*")
-    return sorted(path.name for path in files if time.time() - path.stat().st_mtime < _STALE_S)
+    """The services that have shown life on this machine in the last minute."""
+    now_s = time.time()
+    return [path.name for path in _files(settings) if abs(now_s - path.stat().st_mtime) < SILENT_AFTER_S]
+
+
+def local_health(settings: Settings) -> dict[str, Health]:
+    """What each service on this machine last reported, unless it was stopped in good order."""
+    reports = {}
+    for path in _files(settings):
+        with suppress(OSError, BadMessageError):
+            health = decode(Health, path.read_bytes())
+            if isinstance(health, Health) and (touched_s := path.stat().st_mtime):
+                reports[path.name] = replace(health, utc_s=touched_s)
+    return reports
+
+
+def _lock(path: Path, name: str, bed: str) -> BinaryIO:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("ab", buffering=0)
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.close()
+            raise InputError(f"{name} is already running for the bed {bed}") from None
+    return file
+
+
+def _files(settings: Settings) -> list[Path]:
+    return sorted(_folder(settings, home_bed(settings)).glob("[!.]*"))
 
 
 def _folder(settings: Settings, bed: str) -> Path:

@@ -1,28 +1,47 @@
 """A worker's connections to other processes: MQTT for messages, ZeroMQ for audio."""
 
+from collections.abc import Collection
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
+from eupnea.errors import InputError
 from eupnea.live import topics
 from eupnea.live.audio_route import AudioRoute
-from eupnea.live.broker import OPERATOR, Broker, Delivery
+from eupnea.live.broker import OPERATOR, WINDOW, Broker, Delivery
 from eupnea.live.host import Host
 from eupnea.live.live_night import LiveNight
+from eupnea.live.open_nights import NightKey
 from eupnea.live.recovery import Wanted, answer
 from eupnea.live.schedule import read_command, write_command
 from eupnea.messages import Audio, Done, Health, Message, NightCommand, NightResult, Resend
-from eupnea.messages.wire import BadMessageError, receive
+from eupnea.messages.wire import BadMessageError, is_numbered, receive
 from eupnea.service import Sensor
-from eupnea.storage.journal import Journal
+from eupnea.storage.journal import DamagedJournalError, Journal
 
 _KINDS_A_REPLAY_READS: set[type[Message]] = {Resend, Done, NightResult}
+#: The broker sends nothing, of any night, while a whole window is unacknowledged. So a night whose journal
+#: fails may hold only part of it. The rest is still in its producers' journals, and is asked for later.
+_MOST_HELD = WINDOW // 2
+
+
+@dataclass
+class _Receipt:
+    """A delivery that has yet to be acknowledged."""
+
+    delivery: Delivery
+    #: The night whose journal must have it first, if any.
+    night: NightKey | None = None
+    #: The message, for as long as its night cannot be opened.
+    undelivered: Message | None = None
 
 
 class Link:
     def __init__(self, worker: Host) -> None:
         self._host = worker
         settings = self._settings = worker.settings
-        self._deliveries: list[Delivery] = []
+        self._receipts: list[_Receipt] = []
+        self._held: list[_Receipt] = []
         self._audio = AudioRoute(worker)
         is_source = worker.is_replay or issubclass(worker.specs[0].cls, Sensor)
         self._beds = [settings.bed] if is_source else settings.served_beds
@@ -52,12 +71,33 @@ class Link:
 
     @property
     def unacknowledged(self) -> int:
-        return len(self._deliveries)
+        """Deliveries since the last commit."""
+        return len(self._receipts)
 
-    def acknowledge(self) -> None:
-        for delivery in self._deliveries:
-            self.broker.acknowledge(delivery)
-        self._deliveries = []
+    def deliver_again(self) -> None:
+        """Offer the messages whose nights did not open. If one still does not, the others go on."""
+        failure = None
+        for receipt in self._held:
+            if receipt.undelivered:
+                try:
+                    self._deliver(receipt, receipt.undelivered)
+                except (OSError, InputError) as error:
+                    failure = error
+        if failure:
+            raise failure
+
+    def acknowledge(self, failing: Collection[NightKey] = ()) -> None:
+        """Acknowledge all that has been taken, but for the nights whose journals could not be written."""
+        receipts, self._receipts = self._held + self._receipts, []
+        self._held = []
+        for receipt in receipts:
+            if receipt.undelivered or receipt.night in failing:
+                self._held.append(receipt)
+            else:
+                self.broker.acknowledge(receipt.delivery)
+        for receipt in self._held[:-_MOST_HELD]:
+            self.broker.acknowledge(receipt.delivery)
+        del self._held[:-_MOST_HELD]
 
     def send(self, message: Message) -> None:
         # Stale health would only pile up.
@@ -88,8 +128,9 @@ class Link:
 
     def _take(self, delivery: Delivery) -> None:
         # What is refused is acknowledged too, or the broker would offer it for ever.
+        receipt = _Receipt(delivery)
         if delivery.qos:
-            self._deliveries.append(delivery)
+            self._receipts.append(receipt)
         message = self._decode(delivery)
         if message is None or not self._is_wanted(message):
             return
@@ -98,8 +139,15 @@ class Link:
         elif isinstance(message, NightCommand):
             self._keep_command(message)
         elif not self._host.is_replay or self._host.nights.get(message.bed, message.night):
-            self._host.receive(message)
+            self._deliver(receipt, message)
             self._audio.feed_pending()
+
+    def _deliver(self, receipt: _Receipt, message: Message) -> None:
+        if is_numbered(message):
+            receipt.night = (message.bed, message.night)
+            receipt.undelivered = message
+        self._host.receive(message)
+        receipt.undelivered = None
 
     def _decode(self, delivery: Delivery) -> Message | None:
         if not delivery.payload:
@@ -127,8 +175,13 @@ class Link:
         if not asked or not request.night:
             return
         path = self._host.nights.store.at(request.bed, request.night).journal_path
-        if path.exists():
-            with Journal(path) as journal:
+        if not path.exists():
+            return
+        try:
+            with Journal(path, read_only=True) as journal:
                 for name in asked:
                     for message in answer(request, journal, name):
                         self.broker.send(message, again=True)
+        except DamagedJournalError:
+            # Opening the night repairs its journal, and the request will come again.
+            self._host.nights.open(request.bed, request.night)

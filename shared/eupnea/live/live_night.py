@@ -5,19 +5,29 @@ from collections.abc import Iterable
 
 from eupnea.clock import Clock
 from eupnea.engine.discovery import ServiceSpec
-from eupnea.engine.pipeline import ErrorHandler, Pipeline
+from eupnea.engine.pipeline import Pipeline
 from eupnea.engine.plan import kind_names
+from eupnea.engine.stage import ErrorHandler, Stage
 from eupnea.engine.streams import Stream
-from eupnea.messages import Audio, Done, Message, NightResult, NightStart
+from eupnea.live.journal_keeper import JournalKeeper
+from eupnea.live.methods import note_method
+from eupnea.messages import Audio, Done, Message, NightResult, NightStart, Notice
 from eupnea.messages.wire import is_numbered
+from eupnea.scratch import locked
 from eupnea.service import Analysis
 from eupnea.storage.journal import Journal
+from eupnea.storage.repair import set_aside_files
+from eupnea.storage.run_notes import RunNotes
 from eupnea.storage.stored_night import StoredNight
 
 log = logging.getLogger(__name__)
 
 #: How far a sender's clock may be ahead of ours.
 _SKEW_S = 900
+DAMAGE_WARNING = (
+    "This night's journal was damaged. Whatever could not be read is a gap, which says nothing about your "
+    "breathing. If it happens again, replace the memory card or disk."
+)
 
 
 class LiveNight:
@@ -50,15 +60,20 @@ class LiveNight:
         self._unsaved: list[Message] = []
         self._unsent: list[Message] = []
         self._updates: list[Message] = []
-        self._sent_before: dict[str, dict[str, int]] = {}
+        #: For each analysis that runs the night again, the kind and `seq` of what the journal has from it.
+        self._sent_before: dict[str, set[tuple[str, int]]] = {}
         self._report_due = False
-        stored.create()
-        self.journal = Journal(stored.journal_path)
+        self._notes = RunNotes(stored.folder)
+        self.keeper = JournalKeeper(stored)
         try:
             self._load()
         except BaseException:
             self.journal.close()
             raise
+
+    @property
+    def journal(self) -> Journal:
+        return self.keeper.journal
 
     @property
     def pending(self) -> int:
@@ -100,9 +115,9 @@ class LiveNight:
         elif self.pipeline and (message.kind in self.kinds or isinstance(message, Audio)):
             self._emit(self.pipeline.feed(message))
 
-    def skip(self, stream: Stream) -> None:
+    def skip(self, stream: Stream, *, one_hole: bool = False) -> None:
         if self.pipeline:
-            self._emit(self.pipeline.skip(stream))
+            self._emit(self.pipeline.skip(stream, one_hole=one_hole))
 
     def preview(self, *, summary: bool = False) -> None:
         if self.pipeline:
@@ -125,14 +140,23 @@ class LiveNight:
         return unsent
 
     def _save(self) -> None:
-        if self._unsaved:
-            self.journal.append(self._unsaved)
-            self._unsaved = []
+        if not self.keeper.append(self._unsaved, self.pipeline.start if self.pipeline else None):
+            self._unsent = []  # The night has been forgotten.
+        self._unsaved = []
+        self._warn_of_damage()
+
+    def _warn_of_damage(self) -> None:
+        if self.keeper.repairs and self.pipeline:
+            for stage in self.pipeline.stages:
+                if DAMAGE_WARNING not in stage.closing_warnings:
+                    stage.closing_warnings.append(DAMAGE_WARNING)
 
     def _write_report(self) -> None:
         try:
-            self.stored.write_report(self.stored.record())
-            log.info("report: %s", self.stored.report_path)
+            with locked(self.stored.folder):
+                if not self.stored.withdrawn:
+                    self.stored.write_report(self.stored.record())
+                    log.info("report: %s", self.stored.report_path)
         except OSError:
             raise
         except Exception:
@@ -142,7 +166,7 @@ class LiveNight:
 
     def _emit(self, messages: Iterable[Message]) -> None:
         for message in messages:
-            if message.seq is not None and self._was_sent(message, message.seq):
+            if (message.kind, message.seq) in self._sent_before.get(message.producer, ()):
                 continue
             if isinstance(message, NightResult):
                 self._report_due |= not message.shadow
@@ -153,31 +177,28 @@ class LiveNight:
             self._unsaved.append(message)
             self._unsent.append(message)
 
-    def _was_sent(self, message: Message, seq: int) -> bool:
-        return seq < self._sent_before.get(message.producer, {}).get(message.kind, 0)
-
     def _keeps_preview(self, message: Message) -> bool:
         stages = self.pipeline.stages if self.pipeline else []
         return any(stage.wants(message) for stage in stages)
 
     def _load(self) -> None:
         """Run the night so far from the journal. Results that it already holds are not sent again."""
+        settled = is_settled(self.stored, self.journal)
         start = self.journal.start()
+        if start is None and not settled and (start := self._notes.start()):
+            self.keeper.append([start], None)
         if start is None:
             return
-        counts = {spec.name: self.journal.counts(spec.name) for spec in self._specs}
-        unfinished = [spec for spec in self._specs if Done.kind not in counts[spec.name]]
-        pipeline = self.pipeline = Pipeline(start, unfinished, self._on_error)
+        if start.live:
+            self._notes.keep_start(start)
+        specs = [] if settled else [spec for spec in self._specs if self._must_run(spec)]
+        pipeline = self.pipeline = Pipeline(start, specs, self._on_error)
         inputs = {kind for stage in pipeline.stages for kind in stage.service.inputs} | self._watched
         self.kinds = kind_names(kind for kind in inputs if kind.stored and kind is not NightStart)
         self._sent_before = {}
         for stage in pipeline.stages:
-            name = stage.spec.name
-            if Audio in stage.service.inputs:
-                # Its input is gone, so it carries on after its earlier results instead of repeating them.
-                stage.resume(counts[name], self.journal.latest_s(name))
-            else:
-                self._sent_before[name] = counts[name]
+            self._carry_on(stage)
+        self._warn_of_damage()
         self._emit(pipeline.begin())
         for message in self.journal.previews(self.kinds):
             self._emit(pipeline.feed(message))
@@ -186,9 +207,39 @@ class LiveNight:
                 self._emit(pipeline.feed(message))
         self._report_due |= lacks_report(self.stored, self.journal, self._specs)
 
+    def _must_run(self, spec: ServiceSpec) -> bool:
+        """One that has finished runs again only to replace results that a damaged journal may have lost."""
+        can_replace = self.keeper.repairs > 0 and Audio not in spec.cls.inputs
+        return can_replace or Done.kind not in self.journal.counts(spec.name)
+
+    def _carry_on(self, stage: Stage) -> None:
+        """Tell a stage of its earlier runs in this night."""
+        name = stage.spec.name
+        counts = self.journal.counts(name)
+        note_method(stage, self._notes, has_results=bool(counts))
+        if Audio in stage.service.inputs:
+            # Its input is gone, so it carries on after its earlier results instead of repeating them.
+            stage.resume(counts, self.journal.latest_s(name), self.keeper.first_seq)
+        else:
+            stage.earlier_notices = counts.get(Notice.kind, 0)
+            self._sent_before[name] = self.journal.numbers(name)
+
+
+def is_settled(stored: StoredNight, journal: Journal) -> bool:
+    """Whether the night has its final summary, and its journal has since been damaged or has expired.
+
+    To analyse what is left would only replace that summary with a worse one.
+    """
+    summary = stored.overview().summary
+    if summary is None or summary.provisional:
+        return False
+    start = journal.start()
+    has_result = start and any(NightResult.kind in journal.counts(name) for name in start.plan)
+    return not has_result or bool(set_aside_files(stored.journal_path))
+
 
 def lacks_report(stored: StoredNight, journal: Journal, specs: Iterable[ServiceSpec]) -> bool:
-    """Whether one of these services was stopped between its summary and the report."""
+    """Whether one of these services was stopped between its summary and the report, or either is damaged."""
     results = [
         result
         for spec in specs
@@ -196,4 +247,7 @@ def lacks_report(stored: StoredNight, journal: Journal, specs: Iterable[ServiceS
         for result in journal.stream(spec.name, NightResult.kind)
         if isinstance(result, NightResult)
     ]
-    return bool(results) and (not stored.report_path.exists() or stored.summary() != results[0].summary)
+    if not results:
+        return False
+    summary = stored.overview().summary
+    return not stored.report_path.exists() or summary != stored.as_tagged(results[0].summary)

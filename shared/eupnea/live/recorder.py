@@ -8,15 +8,16 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from eupnea.clock import Clock
+from eupnea.clock import EARLIEST_RIGHT_TIME_S, Clock
 from eupnea.engine.discovery import ServiceSpec, enabled_services
 from eupnea.engine.plan import local_text, make_plan, night_name
 from eupnea.engine.streams import Outbox
 from eupnea.errors import InputError
 from eupnea.live.health import HealthBoard
-from eupnea.live.live_night import LiveNight
+from eupnea.live.live_night import DAMAGE_WARNING, LiveNight
 from eupnea.live.schedule import Window, current_window, read_command
 from eupnea.messages import Done, Health, Message, NightCommand, NightStart, Notice
+from eupnea.messages.control import LATEST_UTC_S
 from eupnea.service import Sensor
 from eupnea.settings import Settings
 
@@ -102,6 +103,8 @@ class Recorder:
             log.warning("%s: %s", self.name, text)
             self._notify(f"{text} during the night. Durations are right, but times of day may be off.")
         self._advance(now_s)
+        if self._session and self._session.night.keeper.repairs:
+            self._notify(DAMAGE_WARNING)
         if not self._fault and now_s - self._last_message_s > _SILENCE_S:
             # A driver that hangs cannot say so itself.
             self._set_fault("the sensor has sent nothing for two minutes; restart the service")
@@ -181,6 +184,9 @@ class Recorder:
         log.info("%s: night %s has ended", self.name, session.night.stored.night)
 
     def _begin(self, window: Window, now_s: float) -> None:
+        if window.start.timestamp() > LATEST_UTC_S:
+            self._health.set_fault(self.name, "the night", f"the clock reads {window.start:%Y}; set it")
+            return
         night = self._open_night(self._settings.bed, night_name(window.start))
         counts = night.journal.counts(self.name) if night else {}
         if night is None or Done.kind in counts:
@@ -204,13 +210,16 @@ class Recorder:
         latest_s = max(night.journal.latest_s(self.name).values(), default=0.0)
         zero_s = min(start.start_utc_s - self._wall_offset_s, now_s - latest_s)
         notices = {m.text for m in night.journal.stream(self.name, Notice.kind) if isinstance(m, Notice)}
-        session = _Session(window, night, Outbox(start, self.name, counts=counts), zero_s, notices)
+        outbox = Outbox(start, self.name, counts=counts, first_seq=night.keeper.first_seq)
+        session = _Session(window, night, outbox, zero_s, notices)
         self._session = session
         night.recorders.add(self.name)
         log.info("%s: recording night %s", self.name, start.night)
         self._send(night, session.outbox.stamp(start))
         for text in self._standing_notices:
             self._notify(text)
+        if start.start_utc_s < EARLIEST_RIGHT_TIME_S:
+            self._notify("The clock was not set, so this night's date and times of day are wrong.")
         if window.changes_offset:
             self._notify(
                 "Summer time began or ended in this night. Its times run on from the start, unchanged."

@@ -25,6 +25,9 @@ _RAREST_ASK_S = 60.0
 #: A hole that nobody fills for this long is skipped. Nobody can fill one in audio.
 _HOLE_TIMEOUT_S = 600.0
 _AUDIO_HOLE_TIMEOUT_S = 10.0
+#: A hole is unlikely to be filled if this journal was damaged, and less so if the one before it was not.
+_DAMAGE_HOLE_TIMEOUT_S = 30.0
+_FURTHER_HOLE_TIMEOUT_S = 15.0
 #: How long a night that should have ended must be quiet before it gets a provisional summary.
 GRACE_S = 300.0
 #: How long an ended night stays open for late messages, if it is complete and if it is not.
@@ -43,6 +46,7 @@ class Recovery:
         self._asked_s = clock.now()
         self._interval_s = _FIRST_ASK_S
         self._holes: dict[tuple[Stream, int], float] = {}
+        self._skipped: set[Stream] = set()
         self._previewed_s = -1.0
 
     def hurry(self) -> None:
@@ -110,34 +114,50 @@ class Recovery:
         return wanted
 
     def _catch_up(self, pipeline: Pipeline) -> None:
+        """Take what is lacking from the journal, which its producer may share."""
+        inbox = pipeline.inbox
         for producer, kinds in self._wanted(pipeline).items():
             for kind in kinds:
                 while True:
-                    seq = pipeline.inbox.next_seq(producer, kind)
-                    batch = self._night.journal.stream(producer, kind, seq, _BATCH)
-                    if not batch or batch[0].seq != seq:
+                    seq = inbox.next_seq(producer, kind)
+                    # What lies past a hole is fed too, so that the hole's end is known.
+                    for message in self._night.journal.stream(producer, kind, seq, _BATCH):
+                        if inbox.is_new(message):
+                            self._night.feed(message)
+                    if inbox.next_seq(producer, kind) == seq:
                         break
-                    for message in batch:
-                        self._night.feed(message)
                     self.hurry()
 
     def _skip_timed_out_holes(self) -> None:
         night, now = self._night, self._clock.now()
-        if night.pipeline is None:
-            return
-        inbox = night.pipeline.inbox
-        hears = any(Audio in stage.service.inputs and not stage.finished for stage in night.pipeline.stages)
-        streams = inbox.holes([*night.kinds, Audio.kind] if hears else night.kinds)
-        holes = {(stream, inbox.next_seq(*stream)) for stream in streams}
-        if holes - self._holes.keys():
-            self.hurry()
-        self._holes = {hole: self._holes.get(hole, now) for hole in holes}
-        for (stream, seq), since_s in self._holes.items():
-            if now - since_s > (_AUDIO_HOLE_TIMEOUT_S if stream[1] == Audio.kind else _HOLE_TIMEOUT_S):
-                log.warning(
-                    "night %s: going on without %s's %s from number %d", night.stored.night, *stream, seq
-                )
-                night.skip(stream)
+        while night.pipeline:
+            holes = self._find_holes(night.pipeline)
+            if holes - self._holes.keys():
+                self.hurry()
+            self._holes = {hole: self._holes.get(hole, now) for hole in holes}
+            due = [hole for hole, since_s in self._holes.items() if now - since_s >= self._timeout_s(hole[0])]
+            if not due:
+                return
+            stream, seq = min(due)
+            log.warning("night %s: going on without %s's %s from number %d", night.stored.night, *stream, seq)
+            self._skipped.add(stream)
+            night.skip(stream, one_hole=True)
+
+    def _find_holes(self, pipeline: Pipeline) -> set[tuple[Stream, int]]:
+        kinds = list(self._night.kinds)
+        if any(Audio in stage.service.inputs and not stage.finished for stage in pipeline.stages):
+            kinds.append(Audio.kind)
+        return {(stream, pipeline.inbox.next_seq(*stream)) for stream in pipeline.inbox.holes(kinds)}
+
+    def _timeout_s(self, stream: Stream) -> float:
+        producer, kind = stream
+        if kind == Audio.kind:
+            return _AUDIO_HOLE_TIMEOUT_S
+        if producer in self._local:
+            return 0.0  # There is nobody else to ask.
+        if stream in self._skipped:
+            return _FURTHER_HOLE_TIMEOUT_S
+        return _DAMAGE_HOLE_TIMEOUT_S if self._night.keeper.repairs else _HOLE_TIMEOUT_S
 
 
 def answer(request: Resend, journal: Journal, producer: str) -> Iterator[Message]:

@@ -14,7 +14,7 @@ from eupnea.errors import InputError
 from eupnea.live.health import HealthBoard, home_bed
 from eupnea.live.heartbeat import Heartbeat
 from eupnea.live.live_night import LiveNight
-from eupnea.live.open_nights import OpenNights
+from eupnea.live.open_nights import NightKey, OpenNights
 from eupnea.live.recorder import Recorder
 from eupnea.live.sinks import SinkFeed
 from eupnea.messages import Audio, Done, Message, NightResult, NightStart
@@ -59,7 +59,8 @@ class Worker:
         self.link: Link | None = None
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._open_failure = ""
-        self._disk_failing = False
+        #: The nights whose last commit failed.
+        self._failing: set[NightKey] = set()
         self._sinks = [SinkFeed(spec, self._publish, self.health, clock) for spec in self._specs_of(Sink)]
         watched = {kind for spec in self._specs_of(Sink) for kind in spec.cls.inputs}
         if self.is_replay:
@@ -69,24 +70,25 @@ class Worker:
             Recorder(spec, settings, clock, self.health, self.nights.open, self.originate)
             for spec in self._specs_of(Sensor)
         ]
-        self._heartbeats: list[Heartbeat] = []
+        self._heartbeats: dict[str, Heartbeat] = {}
         self._exits = ExitStack()
         self._commit_due_s = self._tick_due_s = self._expiry_due_s = clock.now()
 
     def __enter__(self) -> Self:
         for spec in self._specs_of(Analysis):
-            # A bad model or rule file must stop the start, not the night.
-            spec.build()
+            _check_that_it_loads(spec)
         _allow_many_open_files()
         with ExitStack() as exits:
             for spec in () if self.is_replay else self.specs:
-                self._heartbeats.append(Heartbeat(self.settings, self.home, spec.name))
-                exits.callback(self._heartbeats[-1].close)
+                self._heartbeats[spec.name] = Heartbeat(self.settings, self.home, spec.name)
+                exits.callback(self._heartbeats[spec.name].close)
             if self.settings.mqtt.host:
                 from eupnea.live.link import Link
 
                 self.link = exits.enter_context(Link(self))
             if not self.is_replay:
+                # First, while the files' times still show what the clock read before this start.
+                self._guarded(self._expire)
                 self.nights.resume()
             for recorder in self._recorders:
                 for night in self.nights:
@@ -131,10 +133,10 @@ class Worker:
             self._tick(now_s)
         for night in self.nights:
             self._announce(night.take_updates(), night)
-        backlog = sum(night.pending for night in self.nights)
+        backlog = sum(night.pending for night in self.nights if _key(night) not in self._failing)
         if self.link:
             backlog += self.link.unacknowledged
-        if now_s >= self._commit_due_s or (backlog >= _COMMIT_SIZE and not self._disk_failing):
+        if now_s >= self._commit_due_s or backlog >= _COMMIT_SIZE:
             self.commit()
 
     def post(self, event: Callable[[], None]) -> None:
@@ -168,17 +170,21 @@ class Worker:
         """Journal, publish, give each sink a batch, and acknowledge. Says whether a sink has more to take."""
         failure, more = "", False
         self.nights.close_forgotten()
+        if self.link:
+            self._guarded(self.link.deliver_again)
+        self._failing = set()
         for night in self.nights:
             try:
                 self._announce(night.commit(), night)
                 for sink in self._sinks:
                     more |= sink.write_batch(night)
-            except OSError as error:
+            except (OSError, InputError) as error:
+                self._failing.add(_key(night))
                 failure = f"cannot write the journal, so results wait in memory: {error}"
         self.health.set_common_fault("the journal", failure or self._open_failure)
-        self._open_failure, self._disk_failing = "", bool(failure)
-        if self.link and not failure:
-            self.link.acknowledge()
+        self._open_failure = ""
+        if self.link:
+            self.link.acknowledge(self._failing)
         self._commit_due_s = self.clock.now() + (0 if more else _COMMIT_PERIOD_S)
         return more
 
@@ -206,17 +212,18 @@ class Worker:
             self._guarded(partial(recorder.tick, now_s))
         for night in self.nights:
             self._guarded(partial(self._preview_and_recover, night))
-        self._guarded(self.nights.close_idle)
+        self.nights.close_idle()
+        self.nights.report_repairs()
         if self.link:
             self.link.tick()
         if reports := self.health.due():
             self._announce(reports)
-            for heartbeat in self._heartbeats:
-                heartbeat.beat()
+            by_name = {report.producer: report for report in reports}
+            for name, heartbeat in self._heartbeats.items():
+                heartbeat.beat(by_name.get(name))
         for sink in self._sinks:
             sink.show_updates()
         if now_s >= self._expiry_due_s and not self.is_replay:
-            self._expiry_due_s = now_s + _EXPIRY_PERIOD_S
             self._guarded(self._expire)
 
     def _preview_and_recover(self, night: LiveNight) -> None:
@@ -226,6 +233,7 @@ class Worker:
             self.link.ask(night, wanted)
 
     def _expire(self) -> None:
+        self._expiry_due_s = self.clock.now() + _EXPIRY_PERIOD_S
         for night in self.nights.store.expire(self.clock.utc()):
             log.info("the journal of night %s has expired", night.night)
 
@@ -243,6 +251,20 @@ class Worker:
 
     def _specs_of(self, role: type) -> list[ServiceSpec]:
         return [spec for spec in self.specs if issubclass(spec.cls, role)]
+
+
+def _key(night: LiveNight) -> NightKey:
+    return night.stored.bed, night.stored.night
+
+
+def _check_that_it_loads(spec: ServiceSpec) -> None:
+    """A bad model or rule file must stop the start, not the night. A bug in a shadow stops nothing."""
+    try:
+        spec.build()
+    except Exception as error:
+        if not spec.is_shadow or isinstance(error, InputError):
+            raise
+        log.exception("%s does not load", spec.name)
 
 
 def _allow_many_open_files() -> None:

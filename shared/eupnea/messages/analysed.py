@@ -15,8 +15,10 @@ M = TypeVar("M", bound=Message)
 class AnalysedNight:
     """A night's messages by kind, from an analysis or a journal. Reports and exports are made of it."""
 
-    def __init__(self, start: NightStart, messages: Iterable[Message]) -> None:
+    def __init__(self, start: NightStart, messages: Iterable[Message], *, damaged: bool = False) -> None:
         self.start = start
+        #: It comes from a damaged journal, and may lack messages.
+        self.damaged = damaged
         self._by_kind: dict[type[Message], list[Message]] = defaultdict(list)
         for message in messages:
             self._by_kind[type(message)].append(message)

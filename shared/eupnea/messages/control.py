@@ -6,8 +6,11 @@ from msgspec import Meta
 
 from eupnea.messages.base import Message, Name, Seconds, means
 
-#: From 1970 to 2200, which every date library can show.
-UtcSeconds = Annotated[float, Meta(ge=0, le=7_258_118_400)]
+#: A clock that was never set starts at 0, in a scheduled night that began the evening before.
+EARLIEST_UTC_S = -2 * 86400
+#: The year 2200, which every date library can show.
+LATEST_UTC_S = 7_258_118_400
+UtcSeconds = Annotated[float, Meta(ge=EARLIEST_UTC_S, le=LATEST_UTC_S)]
 
 
 class NightStart(Message, kw_only=True, frozen=True):

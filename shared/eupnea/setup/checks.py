@@ -3,16 +3,18 @@
 import contextlib
 import os
 import shutil
+import ssl
 import time
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from functools import partial
 
-from eupnea.clock import is_synchronised
+from eupnea.clock import DAY_S, is_synchronised
 from eupnea.engine.discovery import ServiceSpec, enabled_services, services_here, with_shadows
 from eupnea.errors import InputError
-from eupnea.live.broker import Broker, Delivery
-from eupnea.live.heartbeat import running_services
+from eupnea.live.broker import RETAINED_WAIT_S, Broker, Delivery, LoginRefusedError
+from eupnea.live.health import SILENT_AFTER_S, home_bed
+from eupnea.live.heartbeat import local_health, running_services
 from eupnea.live.schedule import describe_schedule
 from eupnea.messages import Health
 from eupnea.messages.wire import BadMessageError, receive
@@ -20,22 +22,26 @@ from eupnea.service import Analysis, Finding, Sensor, Sink
 from eupnea.settings import Settings
 from eupnea.setup.accounts import missing_secrets
 from eupnea.setup.machine import COMPOSE_BROKER, SENSORS, has_remote_broker
+from eupnea.storage.repair import is_sound, set_aside_files
+from eupnea.storage.store import Store
+from eupnea.storage.stored_night import StoredNight
 
 #: Room for a few weeks of three sensors, and for InfluxDB to compact its files.
 _LEAST_FREE_BYTES = 1e9
-#: Retained messages follow a subscription at once; this is ample on a home network.
-_RETAINED_WAIT_S = 1.0
-#: A service reports every 20 s.
-_SILENT_S = 60
+#: Nights that were written in this long are read through, to find damage.
+_RECENT_S = 7 * DAY_S
+#: OpenSSL's codes for a certificate that is for another host name, or another address.
+_NAME_MISMATCH_CODES = (62, 64)
 
 
 def examine(settings: Settings) -> Iterator[tuple[str, Finding]]:
     """Each finding with its subject. A check that fails does not stop the others."""
-    reports: dict[str, Health] = {}
+    reports = local_health(settings)
     checks: dict[str, Callable[[], Iterable[Finding]]] = {
         "settings": partial(_check_settings, settings),
         "secrets": partial(_check_secrets, settings),
         "disk": partial(_check_disk, settings),
+        "nights": partial(_check_nights, settings),
         "clock": partial(_check_clock, settings),
         "broker": partial(_check_broker, settings, reports),
     }
@@ -48,6 +54,8 @@ def examine(settings: Settings) -> Iterator[tuple[str, Finding]]:
         except (InputError, OSError) as error:
             cure = f"Correct that file, or the setting that names it in {settings.file or 'eupnea.toml'}."
             yield subject, Finding(False, str(error).removeprefix(f"{subject}: "), cure)
+        except Exception as error:
+            yield subject, Finding(False, f"it failed with {error!r}", "Report it to the service's author.")
 
 
 def _check_settings(settings: Settings) -> Iterator[Finding]:
@@ -90,6 +98,32 @@ def _check_disk(settings: Settings) -> Iterator[Finding]:
     yield Finding(free >= _LEAST_FREE_BYTES, f"{free / 1e9:.1f} GB free for {settings.data_dir}", cure)
 
 
+def _check_nights(settings: Settings) -> Iterator[Finding]:
+    recent = [night for night in Store(settings).nights_by_name() if _is_recent(night)]
+    problems = [f"night {night.night}: {problem}" for night in recent for problem in _damage_in(night)]
+    cure = "What can be read is still used. If it happens again, replace the memory card or disk."
+    yield from (Finding(False, problem, cure) for problem in problems)
+    if recent and not problems:
+        yield Finding(True, f"the {len(recent)} of the last week can be read")
+
+
+def _is_recent(night: StoredNight) -> bool:
+    with contextlib.suppress(OSError):
+        return night.journal_path.stat().st_mtime > time.time() - _RECENT_S
+    return False
+
+
+def _damage_in(night: StoredNight) -> Iterator[str]:
+    try:
+        if not is_sound(night.journal_path):
+            yield "its journal is damaged"
+    except (InputError, OSError) as error:
+        yield str(error)
+    if set_aside := set_aside_files(night.journal_path):
+        yield f"a damaged journal was set aside as {set_aside[-1]}"
+    yield from night.overview().problems
+
+
 def _check_clock(settings: Settings) -> Iterator[Finding]:
     now = datetime.now().astimezone(settings.night.zone)
     yield Finding(True, f"{now:%Y-%m-%d %H:%M %Z}; if that is not your time, set night.timezone")
@@ -102,7 +136,7 @@ def _check_clock(settings: Settings) -> Iterator[Finding]:
 
 
 def _check_broker(settings: Settings, reports: dict[str, Health]) -> Iterator[Finding]:
-    """Also fills `reports` with each service's latest health."""
+    """Also brings `reports` up to date with the health that the broker has, of any machine."""
     mqtt = settings.mqtt
     if not mqtt.host:
         yield Finding(True, "none is set, so `eupnea run` is one process")
@@ -111,12 +145,12 @@ def _check_broker(settings: Settings, reports: dict[str, Health]) -> Iterator[Fi
         cure = f"Set mqtt.tls and mqtt.port; for an Eupnea server, `eupnea init --server {mqtt.host}`."
         yield Finding(False, "it is on another machine, and passwords and readings travel unencrypted", cure)
     retained: list[Delivery] = []
-    home = settings.bed if settings.serves(settings.bed) else settings.served_beds[0]
+    subscriptions = [Health.topic_for(home_bed(settings))]
     try:
-        with Broker(settings, subscriptions=[Health.topic_for(home)], on_delivery=retained.append) as broker:
-            time.sleep(_RETAINED_WAIT_S)
+        with Broker(settings, subscriptions=subscriptions, on_delivery=retained.append) as broker:
+            time.sleep(RETAINED_WAIT_S)
     except OSError as error:
-        yield Finding(False, str(error), _broker_cure(settings, str(error)))
+        yield Finding(False, str(error), _broker_cure(settings, error))
         return
     yield Finding(True, f"{broker.address} accepts us{' over TLS' if mqtt.tls else ''}")
     for delivery in retained:
@@ -125,13 +159,13 @@ def _check_broker(settings: Settings, reports: dict[str, Health]) -> Iterator[Fi
                 reports[health.producer] = health
 
 
-def _broker_cure(settings: Settings, error: str) -> str:
+def _broker_cure(settings: Settings, error: OSError) -> str:
     host = settings.mqtt.host
-    if "refused the account" in error:
+    if isinstance(error, LoginRefusedError):
         return "Restart the broker after `eupnea init`; on another machine, copy the mqtt- files again."
-    if "mismatch" in error:
-        return f"On the server, run `eupnea init --name {host}` and restart the broker."
-    if "certificate" in error:
+    if isinstance(error.__cause__, ssl.SSLCertVerificationError):
+        if error.__cause__.verify_code in _NAME_MISMATCH_CODES:
+            return f"On the server, run `eupnea init --name {host}` and restart the broker."
         return "Copy broker-ca.crt from the server's secrets, and name it in mqtt.ca_file."
     if host == COMPOSE_BROKER:
         return "`make up` starts it; `deploy/up.sh compose logs mosquitto` says why it stopped."
@@ -144,7 +178,7 @@ def _check_service(settings: Settings, spec: ServiceSpec, reports: dict[str, Hea
     logs = f"Its log says more: `deploy/up.sh compose logs {spec.name}` or `journalctl -u eupnea`."
     if health and health.state == "offline":
         yield Finding(False, "it died, or lost the broker", logs)
-    elif health and health.state != "stopped" and time.time() - (health.utc_s or 0) > _SILENT_S:
+    elif health and health.state != "stopped" and time.time() - (health.utc_s or 0) > SILENT_AFTER_S:
         yield Finding(False, "it has not reported for over a minute", logs)
     elif health and health.state == "fault":
         yield Finding(False, health.detail, logs)

@@ -18,7 +18,23 @@ from eupnea.messages.wire import BadMessageError, decode, encode, message_kinds
 FORMAT_VERSION = 1
 _BUSY_TIMEOUT_S = 30
 _COMPRESSION_LEVEL = 3
-_PAGE_ROWS = 200
+_BATCH_ROWS = 200
+#: Small pages, and a log that is synced only at checkpoints, spare an SD card.
+PAGE_BYTES = 1024
+#: The low byte of an extended result code is its primary one.
+_PRIMARY_CODE_MASK = 0xFF
+#: SQLite's result codes that blame the file's content. A full or busy disk has others.
+_DAMAGE_CODES = {
+    sqlite3.SQLITE_CORRUPT,
+    sqlite3.SQLITE_NOTADB,
+    sqlite3.SQLITE_ERROR,  # such as "no such column"
+    sqlite3.SQLITE_TOOBIG,
+    sqlite3.SQLITE_MISMATCH,
+    sqlite3.SQLITE_CONSTRAINT,
+}
+
+#: A row of `messages` without its id: producer, kind, seq, t_s and payload.
+Row = tuple[str, str, int | None, float, bytes]
 
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -38,14 +54,20 @@ class JournalError(OSError):
     """A journal cannot be read or written: the disk is full, or the file is damaged."""
 
 
+class DamagedJournalError(JournalError):
+    """The file's content is at fault, so trying again cannot help."""
+
+
 class Journal:
     """One night's file. Every service on a host shares it, and appending a message twice is harmless.
 
-    With `read_only` the file must exist, and its folder need not be writable.
+    A row that does not decode is left out of every answer, and sets `met_damage`. With `read_only` the file
+    must exist, and its folder need not be writable.
     """
 
     def __init__(self, path: Path, *, read_only: bool = False) -> None:
         self.path = path
+        self.met_damage = False
         with self._explained():
             self._db = _connect(path, read_only)
             try:
@@ -67,17 +89,49 @@ class Journal:
 
     def append(self, messages: Iterable[Message]) -> None:
         """Add a batch in one transaction."""
-        final, provisional = [], []
+        final: list[Row] = []
+        provisional = []
         for message in messages:
             payload = zlib.compress(encode(message), _COMPRESSION_LEVEL)
             if message.provisional:
                 provisional.append((message.producer, message.kind, payload))
             else:
                 final.append((message.producer, message.kind, message.seq, message.t_s, payload))
+        self.append_rows(final, provisional)
+
+    def append_rows(self, final: Iterable[Row], provisional: Iterable[tuple[str, str, bytes]] = ()) -> None:
         with self._explained(), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             self._db.executemany("INSERT OR IGNORE INTO messages VALUES (NULL, ?, ?, ?, ?, ?)", final)
             self._db.executemany("REPLACE INTO previews VALUES (?, ?, ?)", provisional)
+
+    def rows(self) -> Iterator[Row]:
+        """Every final message as it is stored."""
+        with self._explained():
+            yield from self._db.execute("SELECT producer, kind, seq, t_s, payload FROM messages")
+
+    def check_structure(self) -> None:
+        """Raise unless the tables are whole and agree with their indexes. Payloads are not looked into."""
+        ((verdict,),) = self._select("PRAGMA integrity_check(1)", ())
+        if verdict != "ok":
+            raise DamagedJournalError(f"{self.path}: {verdict}")
+        self._select("SELECT id, producer, kind, seq, t_s, payload FROM messages LIMIT 1", ())
+        self._select("SELECT producer, kind, payload FROM previews LIMIT 1", ())
+        self.cursor("")
+
+    def is_writable(self) -> bool:
+        """False if the file's permissions or its header say that it is not. Nothing is written."""
+        with self._explained():
+            try:
+                self._db.execute("BEGIN IMMEDIATE")
+                self._db.execute("DELETE FROM cursors WHERE 0")
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & _PRIMARY_CODE_MASK != sqlite3.SQLITE_READONLY:
+                    raise
+                return False
+            finally:
+                self._db.rollback()
+        return True
 
     def start(self) -> NightStart | None:
         """How the night began, with the plans of all its sensors joined."""
@@ -91,35 +145,44 @@ class Journal:
     def messages(self, kinds: Collection[str]) -> Iterator[Message]:
         """The final messages of these kinds, in the order written."""
         cursor = 0
-        while batch := self.after(cursor, kinds, _PAGE_ROWS):
+        while batch := self.after(cursor, kinds, _BATCH_ROWS):
             cursor = batch[-1][0]
             yield from (message for _, message in batch)
 
     def after(self, cursor: int, kinds: Collection[str], limit: int) -> list[tuple[int, Message]]:
         """The next messages past a cursor, each with the cursor that follows it."""
-        rows = self._select(
-            # The + keeps SQLite on the row ids; through the index it would sort the night for each page.
-            f"SELECT id, kind, payload FROM messages WHERE id > ? AND +kind IN ({_marks(kinds)}) "
-            "ORDER BY id LIMIT ?",
-            (cursor, *kinds, limit),
-        )
-        return [(row, self._decode(kind, payload)) for row, kind, payload in rows]
+        # The + keeps SQLite on the row ids; through the index it would sort the night for each batch.
+        query = f"SELECT id, kind, payload FROM messages WHERE id > ? AND +kind IN ({_marks(kinds)}) "
+        found: list[tuple[int, Message]] = []
+        while True:
+            lacking = limit - len(found)
+            rows = self._select(query + "ORDER BY id LIMIT ?", (cursor, *kinds, lacking))
+            found += [
+                (row, message) for row, kind, payload in rows if (message := self._decode(kind, payload))
+            ]
+            if len(found) == limit or len(rows) != lacking:
+                return found
+            cursor = rows[-1][0]
 
     def stream(self, producer: str, kind: str, from_seq: int = 0, limit: int = -1) -> list[Message]:
         rows = self._select(
             "SELECT payload FROM messages WHERE kind = ? AND producer = ? AND seq >= ? ORDER BY seq LIMIT ?",
             (kind, producer, from_seq, limit),
         )
-        return [self._decode(kind, payload) for (payload,) in rows]
+        return [message for (payload,) in rows if (message := self._decode(kind, payload))]
 
     def previews(self, kinds: Collection[str]) -> list[Message]:
         rows = self._select(f"SELECT kind, payload FROM previews WHERE kind IN ({_marks(kinds)})", (*kinds,))
-        return [self._decode(kind, payload) for kind, payload in rows]
+        return [message for kind, payload in rows if (message := self._decode(kind, payload))]
 
     def counts(self, producer: str) -> dict[str, int]:
         """By kind, the `seq` that a producer's next message takes."""
         query = "SELECT kind, MAX(seq) + 1 FROM messages WHERE producer = ? GROUP BY kind"
         return dict(self._select(query, (producer,)))
+
+    def numbers(self, producer: str) -> set[tuple[str, int]]:
+        """The kind and `seq` of each of a producer's messages."""
+        return set(self._select("SELECT kind, seq FROM messages WHERE producer = ?", (producer,)))
 
     def latest_s(self, producer: str) -> dict[str, float]:
         """By kind, the time of a producer's latest message."""
@@ -141,8 +204,7 @@ class Journal:
 
     def _prepare(self, version: int) -> None:
         if version == 0:
-            # Small pages, and a log that is synced only at checkpoints, spare an SD card.
-            self._db.execute("PRAGMA page_size = 1024")
+            self._db.execute(f"PRAGMA page_size = {PAGE_BYTES}")
             self._db.executescript(_SCHEMA)
         try:
             self._db.execute("PRAGMA journal_mode = WAL")
@@ -157,16 +219,30 @@ class Journal:
         with self._explained():
             return self._db.execute(query, values).fetchall()
 
-    def _decode(self, kind: str, payload: bytes) -> Message:
-        with self._explained():
+    def _decode(self, kind: str, payload: bytes) -> Message | None:
+        try:
             return decode(message_kinds()[kind], zlib.decompress(payload))
+        except (zlib.error, BadMessageError, TypeError):
+            self.met_damage = True
+            return None
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, zlib.error, BadMessageError) as error:
-            raise JournalError(f"{self.path}: {error}") from error
+        except (sqlite3.Error, UnicodeError) as error:
+            if not _is_damage(error):
+                raise JournalError(f"{self.path}: {error}") from error
+            self.met_damage = True
+            raise DamagedJournalError(f"{self.path}: {error}") from error
+
+
+def _is_damage(error: Exception) -> bool:
+    code = getattr(error, "sqlite_errorcode", None)
+    if code is None:
+        # Python's own complaints: of text that is not UTF-8, or of a closed connection.
+        return not isinstance(error, sqlite3.ProgrammingError)
+    return code & _PRIMARY_CODE_MASK in _DAMAGE_CODES or code == sqlite3.SQLITE_IOERR_READ
 
 
 def _connect(path: Path, read_only: bool) -> sqlite3.Connection:

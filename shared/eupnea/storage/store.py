@@ -1,13 +1,16 @@
 """Stored nights: `<data_dir>/nights/<bed>/<night>/` holds a journal, a summary, a report and tags."""
 
+import time
 from collections.abc import Iterable
 
+from eupnea.clock import DAY_S
 from eupnea.errors import InputError
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.messages.recording import Recording
 from eupnea.settings import Settings
-from eupnea.storage.saving import save_night
-from eupnea.storage.stored_night import JOURNAL, StoredNight
+from eupnea.storage.expiry import believed_time_s, expire_before
+from eupnea.storage.saving import remove_abandoned_drafts, save_night
+from eupnea.storage.stored_night import StoredNight
 
 _MOST_NAMES_SHOWN = 8
 
@@ -28,15 +31,23 @@ class Store:
 
     def nights_by_name(self, bed: str | None = None) -> list[StoredNight]:
         """The same nights in the order of their names, for which no file has to be opened."""
-        found = (self.at(folder.parent.name, folder.name) for folder in self._root.glob("[!.]*/*/"))
-        return sorted(night for night in found if bed in (None, night.bed) and not night.forgotten)
+        return [night for night in self._folders(bed) if not night.forgotten]
 
-    def find(self, name: str, bed: str | None = None) -> StoredNight:
-        """A night by its name, by the start of its name (a date, with or without dashes), or "last"."""
+    def find(self, name: str, bed: str | None = None, *, or_forgotten: bool = False) -> StoredNight:
+        """A night by its name, by the start of its name (a date, with or without dashes), or "last".
+
+        With `or_forgotten`, a name that fits no other night may be that of a forgotten one.
+        """
         if name == "last":
             found = self.nights(bed or self._settings.bed)[-1:]
         else:
             found = _matching(name, self.nights_by_name(bed))
+            if or_forgotten:
+                # A forgotten night's whole name must not be taken for the start of another's.
+                is_exact = any(night.night == name for night in found)
+                every = _matching(name, self._folders(bed))
+                if not found or (not is_exact and every[0].night == name):
+                    found = every
         if not found:
             raise InputError(f"{name}: no such night in {self._root}; `eupnea nights` lists them")
         if len(found) > 1:
@@ -44,21 +55,35 @@ class Store:
             raise InputError(f"{name}: fits {names}; give the whole name, and --bed if need be")
         return found[0]
 
-    def save(self, recording: Recording, tags: Iterable[str] = ()) -> AnalysedNight:
-        """Analyse a recording and store it. The same files again replace their night and keep its tags."""
-        return save_night(self._root, self._settings, recording, tags)
+    def save(self, recording: Recording, tags: Iterable[str] = (), name: str | None = None) -> AnalysedNight:
+        """Analyse a recording and store it. The same files again replace their night and keep its tags.
 
-    def expire(self, now_utc_s: float) -> list[StoredNight]:
-        """Delete the journals last written more than `keep_days` ago, and return their nights."""
-        keep_s = self._settings.night.keep_days * 86400
-        expired = []
-        for night in self.nights_by_name() if keep_s else ():
-            files = list(night.folder.glob(f"{JOURNAL}*"))
-            if night.journal_path in files and night.journal_path.stat().st_mtime < now_utc_s - keep_s:
-                for path in files:
-                    path.unlink(missing_ok=True)
-                expired.append(night)
-        return expired
+        Old journals expire here too, since no live service may ever run.
+        """
+        recorded = None if recording.simulated else recording.start
+        self.expire(time.time(), recorded.timestamp() if recorded else None)
+        return save_night(self._root, self._settings, recording, tags, name)
+
+    def expire(self, now_utc_s: float, recorded_utc_s: float | None = None) -> list[StoredNight]:
+        """Delete the journals last written more than `keep_days` ago, and return their nights.
+
+        `now_utc_s` is not taken on trust; a recording's own date, as `recorded_utc_s`, helps to confirm it.
+        """
+        self.remove_abandoned_drafts()
+        nights = self.nights_by_name()
+        believed_s = believed_time_s(
+            self._settings.data_dir / "clock.json", nights, now_utc_s, recorded_utc_s
+        )
+        keep_days = self._settings.night.keep_days
+        return expire_before(nights, believed_s - keep_days * DAY_S) if keep_days else []
+
+    def remove_abandoned_drafts(self) -> None:
+        """Delete the readings that a killed save left."""
+        remove_abandoned_drafts(self._root)
+
+    def _folders(self, bed: str | None) -> list[StoredNight]:
+        found = (self.at(folder.parent.name, folder.name) for folder in self._root.glob("[!.]*/*/"))
+        return sorted(night for night in found if bed in (None, night.bed))
 
 
 def _matching(name: str, nights: list[StoredNight]) -> list[StoredNight]:

@@ -1,10 +1,9 @@
 """One stored night: its journal, summary, report and tags."""
 
-import contextlib
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,17 +14,26 @@ from eupnea.engine.discovery import load_entry
 from eupnea.engine.plan import start_in_name
 from eupnea.errors import InputError
 from eupnea.files import write_whole
-from eupnea.messages import Done, Ecg, Message, NightResult, NightStart, Notice, SoundMinute, Summary
+from eupnea.messages import Ecg, NightResult, NightStart, Summary
 from eupnea.messages.analysed import AnalysedNight
-from eupnea.messages.recording import SIGNAL_KINDS, Recording, sends_signal
+from eupnea.messages.recording import Recording
 from eupnea.messages.wire import message_kinds
-from eupnea.storage.journal import Journal
+from eupnea.scratch import locked
+from eupnea.storage import forgetting
+from eupnea.storage.cpap import has_cpap_tag, record_with_cpap, summary_with_cpap
+from eupnea.storage.journal import Journal, JournalError
+from eupnea.storage.repair import open_for_reading, set_aside_files
+from eupnea.storage.run_notes import RunNotes
+from eupnea.storage.signals import recording_of
 
 T = TypeVar("T")
 
 JOURNAL = "journal.sqlite"
-#: What a stored night is analysed again from. Audio is never stored, so its snores stand in for it.
-_REPLAYED_KINDS = [kind for kind in SIGNAL_KINDS if kind.stored] + [SoundMinute]
+_SUMMARY = "summary.json"
+_TAGS = "tags.json"
+#: The report with the whole timeline, kept while a tag has it replaced by one drawn from the summary.
+_FULL_REPORT = "report-before-tag.html"
+_UNREADABLE = (InputError, OSError)
 
 
 @dataclass(frozen=True)
@@ -38,9 +46,10 @@ class Overview:
 
 
 class _SummaryHead(msgspec.Struct):
-    """The fields of a stored summary that are read on their own. The first release wrote no `provisional`."""
+    """The fields of a stored summary that are read on their own. The first release wrote only `start`."""
 
     start: str | None = None
+    on_cpap: bool | None = None
     provisional: bool | None = None
 
 
@@ -57,32 +66,58 @@ class StoredNight:
         return self.folder / JOURNAL
 
     @property
+    def summary_path(self) -> Path:
+        return self.folder / _SUMMARY
+
+    @property
     def report_path(self) -> Path:
         return self.folder / "report.html"
 
     @property
     def forgotten(self) -> bool:
-        """A mark stays, or the broker's queues and other services would bring the night back."""
-        return os.path.lexists(self.folder / "forgotten")  # false, not an error, in a folder that is closed
+        return forgetting.is_marked(self.folder, forgetting.FORGOTTEN)
+
+    @property
+    def withdrawn(self) -> bool:
+        """Forgotten, or being forgotten: nothing more of it may be written anywhere."""
+        return forgetting.is_marked(self.folder, forgetting.FORGETTING, forgetting.FORGOTTEN)
 
     def summary(self) -> Summary | None:
         """None until the night has ended. It is `provisional` while some service has yet to finish."""
-        summary = self._read("summary.json", Summary)
-        head = self._read("summary.json", _SummaryHead)
-        if summary and head and head.provisional is None and self._is_preview(summary):
-            return replace(summary, provisional=True)
-        return summary
+        summary = self._read(_SUMMARY, Summary)
+        head = self._read(_SUMMARY, _SummaryHead)
+        if summary is None or head is None:
+            return None
+        if head.provisional is None and self._is_preview(summary):
+            summary = replace(summary, provisional=True)
+        return self.as_tagged(summary)
+
+    def as_tagged(self, summary: Summary) -> Summary:
+        """A summary of this night, on CPAP or off it as the tags have it."""
+        return summary_with_cpap(summary, self._is_on_cpap(summary.on_cpap))
+
+    def tags(self) -> list[str]:
+        return self._read(_TAGS, list[str]) or []
+
+    def set_tags(self, tags: Iterable[str]) -> None:
+        """If "cpap" comes or goes, the summary and the report are worded again."""
+        tags = sorted(set(tags))
+        with locked(self.folder):
+            is_untagged = self._has_cpap_tag() and not has_cpap_tag(tags)
+            write_whole(self.folder / _TAGS, msgspec.json.encode(tags))
+            if is_untagged or (has_cpap_tag(tags) and not self._summary_head().on_cpap):
+                self._reword(on_cpap=not is_untagged)
 
     def overview(self) -> Overview:
         """The summary and tags, as far as they can be read. Damage raises nothing."""
         summary, tags, problems = None, [], []
         try:
             summary = self.summary()
-        except (InputError, OSError) as error:
+        except _UNREADABLE as error:
             problems.append(str(error))
         try:
             tags = self.tags()
-        except (InputError, OSError) as error:
+        except _UNREADABLE as error:
             problems.append(str(error))
         return Overview(summary, tags, problems)
 
@@ -91,89 +126,129 @@ class StoredNight:
 
         The summary and the name have a local time, which is taken to be in `zone`. Damage raises nothing.
         """
-        unreadable = (OSError, ValueError, OverflowError)
-        with contextlib.suppress(*unreadable), self._journal() as journal:
-            return self._start(journal).start_utc_s
-        with contextlib.suppress(*unreadable):
-            if (head := self._read("summary.json", _SummaryHead)) and head.start:
-                return datetime.fromisoformat(head.start).replace(tzinfo=zone).timestamp()
-        with contextlib.suppress(*unreadable):
+        with suppress(*_UNREADABLE), Journal(self.journal_path, read_only=True) as journal:
+            if start := journal.start():
+                return start.start_utc_s
+        with suppress(OSError, ValueError, OverflowError):
+            if local := self._summary_head().start:
+                return datetime.fromisoformat(local).replace(tzinfo=zone).timestamp()
+        with suppress(OSError, ValueError, OverflowError):
             return start_in_name(self.night).replace(tzinfo=zone).timestamp()
-        with contextlib.suppress(OSError):
-            return (self.folder / "summary.json").stat().st_mtime
+        with suppress(OSError):
+            return self.summary_path.stat().st_mtime
         return 0.0
 
-    def tags(self) -> list[str]:
-        return self._read("tags.json", list[str]) or []
+    def start_from(self, summary: Summary, zone: tzinfo | None) -> NightStart:
+        """The night's start as far as its summary tells it. There is no plan."""
+        return NightStart(
+            bed=self.bed,
+            night=self.night,
+            start_utc_s=self.start_utc_s(zone),
+            start=summary.start,
+            planned_s=summary.duration_s,
+            plan={},
+            simulated=summary.simulated,
+            on_cpap=summary.on_cpap,
+        )
 
-    def set_tags(self, tags: Iterable[str]) -> None:
-        write_whole(self.folder / "tags.json", msgspec.json.encode(sorted(set(tags))))
-
-    def record(self, *, with_ecg: bool = False) -> AnalysedNight:
+    def record(self, *, with_ecg: bool = False, fallback_start: NightStart | None = None) -> AnalysedNight:
+        """The journal's messages. If some cannot be read, the record has the rest and is marked `damaged`."""
         kinds = [name for name, kind in message_kinds().items() if with_ecg or kind is not Ecg]
         with self._journal() as journal:
-            return AnalysedNight(self._start(journal), [*journal.messages(kinds), *journal.previews(kinds)])
+            messages = [*journal.messages(kinds), *journal.previews(kinds)]
+            start = self._start(journal, fallback_start)
+            damaged = journal.met_damage or bool(set_aside_files(self.journal_path))
+        record = AnalysedNight(start, messages, damaged=damaged)
+        on_cpap = self._is_on_cpap(start.on_cpap)
+        return record if on_cpap == start.on_cpap else record_with_cpap(record, on_cpap)
 
     def recording(self) -> Recording:
         """The night's signals, to be replayed or analysed again."""
         with self._journal() as journal:
             start = self._start(journal)
-            latest = {name: journal.latest_s(name) for name in start.plan}
-        times = {kind: t_s for found in latest.values() for kind, t_s in found.items()}
-        kinds: set[type[Message]] = {kind for kind in _REPLAYED_KINDS if kind.kind in times}
-        # An analysis that runs again gives its own warnings again.
-        sources = {name for name, found in start.plan.items() if _is_source(found)}
-
-        def messages() -> Iterator[Message]:
-            with self._journal() as journal:
-                for message in journal.messages([Notice.kind, *(kind.kind for kind in kinds)]):
-                    if message.producer in sources:
-                        yield message
-
-        return Recording(
-            start=_local_start(start),
-            duration_s=times.get(Done.kind) or max(times.values(), default=0.0),
-            kinds=kinds,
-            messages=messages,
-            sources=start.sources,
-            simulated=start.simulated,
-            on_cpap=start.on_cpap,
-        )
+        return recording_of(replace(start, on_cpap=self._is_on_cpap(start.on_cpap)), self._journal)
 
     def write_report(self, record: AnalysedNight) -> None:
-        write_whole(self.folder / "summary.json", msgspec.json.encode(record.summary))
-        write_whole(self.report_path, load_entry("eupnea.reports", "night")(record).encode())
+        summary = record.summary
+        try:
+            write_whole(self.report_path, load_entry("eupnea.reports", "night")(record).encode())
+        finally:
+            # Last, so that a final summary shows that its report is no earlier one; and whatever befell that.
+            write_whole(self.summary_path, msgspec.json.encode(summary))
+
+    def keep_summary_current(self) -> None:
+        """Store what only the journal can tell of an earlier release's summary, before the journal goes."""
+        summary = self.overview().summary
+        if summary and summary.provisional and self._summary_head().provisional is None:
+            write_whole(self.summary_path, msgspec.json.encode(summary))
 
     def forget(self) -> None:
         self.create()
-        (self.folder / "forgotten").touch()
-        for path in self.folder.iterdir():
-            if path.name != "forgotten":
-                path.unlink()
+        forgetting.empty(self.folder)
 
     def create(self) -> None:
         # Health data: only the owner may look inside.
         self.folder.parents[1].mkdir(mode=0o700, parents=True, exist_ok=True)
         self.folder.mkdir(parents=True, exist_ok=True)
 
-    def _journal(self) -> Journal:
+    def _has_cpap_tag(self) -> bool:
+        with suppress(*_UNREADABLE):
+            return has_cpap_tag(self.tags())
+        return False
+
+    def _is_on_cpap(self, as_recorded: bool) -> bool:
+        """The tag says so. Without it the stored summary does, since an untagging overrules the flag."""
+        on_cpap = self._summary_head().on_cpap
+        return self._has_cpap_tag() or (as_recorded if on_cpap is None else on_cpap)
+
+    def _reword(self, *, on_cpap: bool) -> None:
+        summary = self.overview().summary
+        with suppress(InputError, JournalError):
+            record = record_with_cpap(self.record(), on_cpap)
+            # A damaged journal may have lost the final summary, and kept a provisional one.
+            if summary is None or record.summary.provisional == summary.provisional:
+                self.write_report(record)
+                return
+        if summary is None:
+            return
+        summary = summary_with_cpap(summary, on_cpap)
+        # The timeline cannot be drawn again, so the report that has it is kept, and comes back with the tag.
+        full_report = self.folder / _FULL_REPORT
+        if full_report.exists():
+            full_report.replace(self.report_path)
+        elif self.report_path.exists():
+            note = f"This night's journal is gone. The whole timeline is in {_FULL_REPORT}, beside this page."
+            result = NightResult(summary=replace(summary, warnings=[*summary.warnings, note]))
+            page = load_entry("eupnea.reports", "night")(
+                AnalysedNight(self.start_from(summary, None), [result])
+            )
+            self.report_path.replace(full_report)
+            write_whole(self.report_path, page.encode())
+        write_whole(self.summary_path, msgspec.json.encode(summary))
+
+    def _journal(self) -> AbstractContextManager[Journal]:
         if not self.journal_path.exists():
             raise InputError(f"night {self.night}: its journal has expired; the summary and report remain")
-        return Journal(self.journal_path, read_only=True)
+        return open_for_reading(self.journal_path)
+
+    def _start(self, journal: Journal, fallback: NightStart | None = None) -> NightStart:
+        if start := journal.start() or RunNotes(self.folder).start() or fallback:
+            return start
+        raise InputError(f"{self.journal_path}: the night's start is damaged, or was never received")
 
     def _is_preview(self, summary: Summary) -> bool:
         """Whether the journal holds this summary as a provisional one, and not as a final one."""
-        with contextlib.suppress(InputError, OSError), self._journal() as journal:
+        with suppress(*_UNREADABLE), Journal(self.journal_path, read_only=True) as journal:
             for preview in journal.previews([NightResult.kind]):
                 if isinstance(preview, NightResult) and preview.summary == summary:
                     finals = journal.stream(preview.producer, NightResult.kind)
                     return not any(isinstance(m, NightResult) and m.summary == summary for m in finals)
         return False
 
-    def _start(self, journal: Journal) -> NightStart:
-        if start := journal.start():
-            return start
-        raise InputError(f"{self.journal_path}: the night's start was never received")
+    def _summary_head(self) -> _SummaryHead:
+        with suppress(*_UNREADABLE):
+            return self._read(_SUMMARY, _SummaryHead) or _SummaryHead()
+        return _SummaryHead()
 
     def _read(self, name: str, kind: type[T]) -> T | None:
         path = self.folder / name
@@ -181,17 +256,3 @@ class StoredNight:
             return msgspec.json.decode(path.read_bytes(), type=kind) if path.exists() else None
         except (msgspec.DecodeError, UnicodeError) as error:
             raise InputError(f"{path}: damaged: {error}") from error
-
-
-def _is_source(kinds: list[str]) -> bool:
-    return sends_signal(kinds) or SoundMinute.kind in kinds
-
-
-def _local_start(start: NightStart) -> datetime | None:
-    """The start with the UTC offset that it had."""
-    if start.start is None:
-        return None
-    local = datetime.fromisoformat(start.start).replace(tzinfo=None)
-    offset_s = local.replace(tzinfo=UTC).timestamp() - start.start_utc_s
-    offset = timedelta(minutes=round(offset_s / 60))
-    return local.replace(tzinfo=timezone(offset) if abs(offset) < timedelta(days=1) else UTC)
