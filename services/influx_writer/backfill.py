@@ -1,6 +1,5 @@
 """`eupnea backfill`: stored nights or files into InfluxDB."""
 
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -9,17 +8,18 @@ import typer
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
 from eupnea.cli.reading import load_recording, reads_files
 from eupnea.engine.discovery import find_service
-from eupnea.errors import InputError
-from eupnea.messages import NightResult, NightStart
-from eupnea.messages.analysed import AnalysedNight
+from eupnea.errors import InputError, UnavailableError
+from eupnea.messages import NightResult
 from eupnea.readers.options import ReadOptions
 from eupnea.settings import Settings, load_settings
+from eupnea.storage.forgetting import sink_may_write
+from eupnea.storage.intake import Intake
+from eupnea.storage.remains import read_remains
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
 from influx_writer.service import InfluxWriter
 
 _NAME = "influx-writer"
-_SUMMARISER = "night-summary"
 
 
 @reads_files
@@ -45,8 +45,8 @@ def backfill(
     writer.database.check_writable()
     store = Store(settings)
     if sources and any(map(_looks_like_file, sources)):
-        start = store.save(load_recording([Path(name) for name in sources], reading, settings)).start
-        nights = [store.at(start.bed, start.night)]
+        recording = load_recording([Path(name) for name in sources], reading, settings)
+        nights = [Intake(settings, hours_chosen=reading.chooses_hours).store(recording, afresh=True).night]
     else:
         nights = [store.find(name, bed) for name in sources] if sources else store.nights(bed)
     if not nights:
@@ -55,7 +55,9 @@ def backfill(
     for night in nights:
         try:
             print(f"{night.night} ({night.bed}): {_write(writer, night, settings)}")
-        except InputError as error:
+        except UnavailableError:
+            raise  # InfluxDB has gone, and every other night would fail alike.
+        except (InputError, OSError) as error:
             failures.append(str(error))
     if failures:
         raise InputError("; ".join(failures))
@@ -66,28 +68,23 @@ def _looks_like_file(name: str) -> bool:
 
 
 def _write(writer: InfluxWriter, night: StoredNight, settings: Settings) -> str:
-    if night.journal_path.exists():
-        record = night.record()
-        writer.rewrite(record.start, [m for m in record if not m.provisional or isinstance(m, NightResult)])
-        return "written"
-    if writer.database.has_night(night.bed, night.night):
-        return "its journal has expired; InfluxDB keeps what it has"
-    record = _from_summary(night, settings)
-    writer.write(record.start, list(record))
-    return "its journal has expired, so only its summary was written"
-
-
-def _from_summary(night: StoredNight, settings: Settings) -> AnalysedNight:
-    summary = night.summary()
-    if summary is None or summary.start is None:
-        raise InputError(f"night {night.night}: it has no journal, and no summary with a date")
-    start = NightStart(
-        bed=night.bed,
-        night=night.night,
-        start_utc_s=datetime.fromisoformat(summary.start).replace(tzinfo=settings.night.zone).timestamp(),
-        start=summary.start,
-        planned_s=summary.duration_s,
-        plan={},
-        simulated=summary.simulated,
-    )
-    return AnalysedNight(start, [NightResult(producer=_SUMMARISER, summary=summary)])
+    """Write one night, and say what became of it."""
+    remains = read_remains(night, settings.night.zone)
+    record = remains.record
+    messages = [message for message in record if not message.provisional or isinstance(message, NightResult)]
+    with sink_may_write(night.folder, _NAME) as allowed:
+        if not allowed:
+            return "it is being forgotten; `eupnea forget` finishes that"
+        if not remains.journal_loss and not record.damaged:
+            writer.rewrite(record.start, messages)
+            return "written"
+        if not remains.journal_loss:
+            # InfluxDB may have what the journal has lost, so nothing is deleted.
+            writer.write(record.start, messages)
+            return "its journal is damaged; what can be read of it was written"
+        if writer.database.has_night(night.bed, night.night):
+            return f"its journal {remains.journal_loss}; InfluxDB keeps what it has"
+        if record.start.start is None:
+            raise InputError(f"night {night.night}: it has no journal, and no summary with a date")
+        writer.write(record.start, messages)
+        return f"its journal {remains.journal_loss}, so only its summary was written"

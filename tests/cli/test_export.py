@@ -1,5 +1,7 @@
 import io
 import json
+import os
+import subprocess
 import zipfile
 from dataclasses import replace
 from itertools import chain
@@ -13,9 +15,12 @@ from eupnea.cli.export import export
 from eupnea.errors import InputError
 from eupnea.messages import Notice
 from eupnea.settings import load_settings
+from eupnea.storage.journal import Journal
 from eupnea.storage.store import Store
 from fuzzy_severity.rulebook import PUBLISHED
+from tests.support import damage, needs
 from tests.support.report_nights import recording
+from tests.support.servers import EUPNEA
 
 PRIVATE = [b"Quixote", b"SN7741", b"2026", b"22:30", b"22.30", b"10.01.26", b"10 January"]
 
@@ -111,3 +116,59 @@ def test_a_name_that_would_mislead_is_refused(stored):
     with pytest.raises(InputError, match="several tables"):
         export(out=Path("night.csv"))
     assert not list(Path().glob("night.*"))
+
+
+def exported_json():
+    export(out=Path("night.json"))
+    return json.loads(Path("night.json").read_text())
+
+
+@pytest.mark.parametrize("name", ["summary.json", "tags.json", "journal.sqlite"])
+def test_when_one_file_is_damaged_the_others_serve(stored, name, capsys):
+    whole = exported_json()
+    damage.erase(stored.folder / name)
+    lost = {"tags.json": ["tags"], "journal.sqlite": ["desaturations", "episodes", "pauses"]}.get(name, [])
+    assert exported_json() == whole | dict.fromkeys(lost)
+    assert bool(capsys.readouterr().err) == bool(lost)
+    export(out=Path("tables"))
+    export(out=Path("night.html"))
+    assert Path("tables/desaturations.csv").exists() == (name != "journal.sqlite")
+    assert Path("night.html").read_bytes() == stored.report_path.read_bytes()
+
+
+@pytest.mark.parametrize("kind", ["night-start", "summary", "desaturation"])
+def test_a_damaged_row_is_all_that_an_export_lacks_and_it_says_so(stored, kind):
+    whole = exported_json()
+    damage.flip_in_row(stored.journal_path, kind)
+    found = exported_json()
+    assert "journal is damaged" in found["warnings"].pop()
+    assert found == whole | {"desaturations": whole["desaturations"][kind == "desaturation" :]}
+    export(out=Path("night.edf"))
+    assert edfio.read_edf("night.edf").duration == 1800
+
+
+def test_a_damaged_journal_lets_no_name_into_an_anonymous_export(stored):
+    damage.flip_in_row(stored.journal_path, "notice", producer="replay")
+    for form in ("json", "html"):
+        export(form=form, anonymize=True)
+        assert [word for word in PRIVATE if word in content(Path(f"eupnea-anonymous.{form}"))] == []
+
+
+@pytest.mark.parametrize("with_log", [False, True], ids=["closed", "as a power cut left it"])
+def test_a_night_on_a_read_only_disk_exports(stored, with_log):
+    whole = exported_json()
+    if with_log:
+        with Journal(stored.journal_path) as journal:
+            journal.save_cursor("a-sink", 1)
+            files = {path: path.read_bytes() for path in stored.folder.glob("journal.sqlite-wal")}
+        for path, log in files.items():
+            path.write_bytes(log)
+    for path in (*stored.folder.iterdir(), stored.folder):
+        path.chmod(path.stat().st_mode & 0o555)
+    # Root writes anywhere, unless it gives that up.
+    unprivileged = [] if os.getuid() else [needs.program("setpriv"), "--bounding-set=-dac_override"]
+    command = [*unprivileged, *EUPNEA, "export", "--out", "again.json"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    stored.folder.chmod(0o700)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert json.loads(Path("again.json").read_text()) == whole

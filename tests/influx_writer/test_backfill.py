@@ -4,7 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from eupnea.settings import load_settings
+from eupnea.storage.store import Store
+from tests.support import damage
 from tests.support.influx import Influx
+from tests.support.nights import dated_night
 from tests.support.servers import eupnea
 
 VERDICT = "SELECT * FROM summary WHERE role = 'final'"
@@ -45,3 +49,19 @@ def test_a_real_night_from_its_file_its_journal_and_its_summary(influx, data):
     result = eupnea("backfill", "--all")
     assert (result.returncode, result.stderr.count("\n")) == (1, 1)
     assert influx.url in result.stderr
+
+
+def test_damaged_nights_give_what_they_have_and_stop_no_other(influx):
+    store = Store(load_settings())
+    for day in (1, 2, 3, 4):
+        store.save(dated_night(day))
+    ruined, only_summary, one_row, sound = store.nights()
+    damage.erase(ruined.journal_path)
+    damage.erase(ruined.summary_path)
+    damage.erase(only_summary.journal_path)
+    damage.flip_in_row(one_row.journal_path, "oximetry-minute", 2)
+    result = eupnea("backfill", "--all")
+    assert (result.returncode, ruined.night in result.stderr) == (2, True)
+    assert [row["night"] for row in influx.rows(VERDICT)] == [only_summary.night, one_row.night, sound.night]
+    minutes = influx.rows("SELECT count(valid_s) FROM oximetry_minute GROUP BY night")
+    assert [row["count"] for row in minutes] == [5, 6]

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 import msgspec
 import typer
+from msgspec.structs import replace
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
 from eupnea.engine.discovery import load_entry
@@ -16,9 +17,10 @@ from eupnea.export.anonymize import anonymized
 from eupnea.export.encryption import Cipher, to_recipients, with_passphrase
 from eupnea.export.files import csv_files, write_files
 from eupnea.export.tables import night_tables
-from eupnea.messages import NightResult, NightStart
+from eupnea.messages import NightResult
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.settings import load_settings
+from eupnea.storage.remains import Remains, read_remains
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
 from eupnea.text.wording import printable
@@ -27,8 +29,9 @@ Format = Literal["csv", "json", "edf", "html"]
 
 _FORMATS: dict[str, Format] = {".json": "json", ".edf": "edf", ".html": "html"}
 #: The tables that a summary alone can fill, and those that JSON has beside the summary.
-_SUMMARY_TABLES = ("summary.csv", "minutes.csv", "hours.csv", "snores.csv")
+_SUMMARY_TABLES = ("summary.csv", "minutes.csv", "hours.csv", "left_out.csv", "snores.csv")
 _EVENT_TABLES = ("desaturations", "episodes", "pauses")
+_DAMAGE_WARNING = "This night's journal is damaged, so this export may lack some readings and events."
 
 
 def export(
@@ -57,13 +60,16 @@ def export(
         raise InputError(f"{out}: the name says encrypted; add --encrypt")
     ending = Path(out.name.lower().removesuffix(".age")).suffix if out else ""
     form = form or _FORMATS.get(ending, "csv")
-    record = _record(stored, form)
+    remains = read_remains(stored, settings.night.zone, with_ecg=form == "edf")
+    _check_journal(stored, remains, form, anonymize)
     cipher = to_recipients(recipient) if recipient else _ask_passphrase() if encrypt else None
-    record, tags = (anonymized(record), []) if anonymize else (record, stored.tags())
+    record = anonymized(remains.record) if anonymize else remains.record
+    if remains.record.damaged:
+        record = _with_warning(record, _DAMAGE_WARNING)
     stem = "eupnea-anonymous" if anonymize else f"eupnea-{stored.night}"
     if form == "csv":
         files = csv_files(record)
-        if not stored.journal_path.exists():
+        if remains.journal_loss:
             files = {name: files[name] for name in _SUMMARY_TABLES}
         if not cipher and ending != ".zip":
             if ending == ".csv":
@@ -73,7 +79,10 @@ def export(
             print(f"Wrote {len(files)} tables in {printable(str(folder.resolve()))}")
             return
         content, suffix = _zipped(files), ".zip"
+    elif form == "html" and remains.journal_loss:
+        content, suffix = stored.report_path.read_bytes(), ".html"
     else:
+        tags = _tags(stored) if form == "json" and not anonymize else []
         content, suffix = _single_file(record, form, tags), f".{form}"
     if cipher:
         content, suffix = cipher(content), f"{suffix}.age"
@@ -82,16 +91,41 @@ def export(
     print(f"Wrote {printable(str(path.resolve()))}")
 
 
-def _record(stored: StoredNight, form: Format) -> AnalysedNight:
-    summary = stored.summary()
-    if stored.journal_path.exists() or form not in ("csv", "json") or summary is None:
-        return stored.record(with_ecg=form == "edf")
-    print(f"Night {stored.night}: its journal has expired, so only its summary is exported.", file=sys.stderr)
-    start = NightStart(start_utc_s=0, start=summary.start, planned_s=0, plan={})
-    return AnalysedNight(start, [NightResult(summary=summary)])
+def _check_journal(stored: StoredNight, remains: Remains, form: Format, anonymize: bool) -> None:
+    """Say what the export will lack, or refuse one that cannot be made without the journal."""
+    if remains.record.damaged:
+        _note(stored, "its journal is damaged; what can be read of it is exported")
+    if not remains.journal_loss:
+        return
+    loss = f"its journal {remains.journal_loss}"
+    if form in ("csv", "json"):
+        _note(stored, f"{loss}, so only its summary is exported")
+    elif form == "html" and not anonymize and stored.report_path.exists():
+        _note(stored, f"{loss}, so the report that was stored is exported")
+    else:
+        raise InputError(f"night {stored.night}: {loss}; its summary can still be exported as csv or json")
 
 
-def _single_file(record: AnalysedNight, form: Format, tags: list[str]) -> bytes:
+def _tags(stored: StoredNight) -> list[str] | None:
+    """None, not an empty list, if they cannot be read."""
+    try:
+        return stored.tags()
+    except (InputError, OSError) as error:
+        _note(stored, f"its tags are left out: {error}")
+        return None
+
+
+def _note(stored: StoredNight, text: str) -> None:
+    print(printable(f"Night {stored.night}: {text}."), file=sys.stderr)
+
+
+def _with_warning(record: AnalysedNight, warning: str) -> AnalysedNight:
+    summary = replace(record.summary, warnings=[*record.summary.warnings, warning])
+    others = (message for message in record if not isinstance(message, NightResult))
+    return AnalysedNight(record.start, [*others, NightResult(t_s=summary.duration_s, summary=summary)])
+
+
+def _single_file(record: AnalysedNight, form: Format, tags: list[str] | None) -> bytes:
     if form == "edf":
         from eupnea.export.edf import edf_file
 

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from eupnea.engine.plan import REPLAY
 from eupnea.messages import Done, NightResult, NightStart, Notice
 from eupnea.messages.analysed import AnalysedNight
+from eupnea.messages.causes import CAUSE_WORDS
 from eupnea.messages.recording import sends_signal
 
 
@@ -18,18 +19,25 @@ def anonymized(record: AnalysedNight) -> AnalysedNight:
     summary, plan = record.summary, record.start.plan
     analyses = {name for name, kinds in plan.items() if name != REPLAY and not sends_signal(kinds)}
     quoted = {notice.text for notice in record.of(Notice)}
-    # With no plan, as when the journal has expired, there is no telling who wrote what.
-    warnings = [text for text in summary.warnings if plan and text not in quoted]
+    # With the journal expired or damaged, there is no telling who wrote what.
+    knows_authors = bool(plan) and not record.damaged
+    warnings = [text for text in summary.warnings if knows_authors and text not in quoted]
     if dropped := len(summary.warnings) - len(warnings):
         warnings.append(f"Warnings left out because they may name a file, device or date: {dropped}.")
     methods = {name: _without_files(about) for name, about in summary.methods.items() if name in analyses}
-    summary = replace(summary, start=None, sources=[], warnings=warnings, methods=methods)
+    # Another service may name a cause of its own, in any words.
+    left_out = [
+        part if part.cause in CAUSE_WORDS else replace(part, cause="other") for part in summary.left_out
+    ]
+    summary = replace(summary, start=None, sources=[], warnings=warnings, methods=methods, left_out=left_out)
     kept = (
         replace(message, bed="", night="", producer="")
         for message in record
         if not isinstance(message, NightStart | NightResult | Notice | Done)
     )
-    start = NightStart(start_utc_s=0, start=None, planned_s=0, plan={}, simulated=summary.simulated)
+    start = NightStart(
+        start_utc_s=0, start=None, planned_s=0, plan={}, simulated=summary.simulated, on_cpap=summary.on_cpap
+    )
     return AnalysedNight(start, [*kept, NightResult(t_s=summary.duration_s, summary=summary)])
 
 

@@ -19,6 +19,7 @@ from eupnea.export.tables import snore_events
 from eupnea.messages import Desaturation, Ecg, SnorePause
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.messages.bands import APNEA_THRESHOLD
+from eupnea.messages.causes import cause_in_words
 from eupnea.text.wording import hour_grade, level_unit, started
 
 #: The years that an EDF header can hold.
@@ -64,12 +65,13 @@ def edf_file(record: AnalysedNight) -> bytes:
     if summary.snoring:
         gaps += _gap_notes("Sound", unheard_s(record))
     start = started(summary)
+    marks = {"simulated": summary.simulated, "CPAP": summary.on_cpap, "provisional": summary.provisional}
     edf = Edf(
         signals,
         recording=Recording(
             startdate=start.date() if start and start.year in _YEARS else None,
             equipment_code="Eupnea",
-            additional=["simulated"] * summary.simulated,
+            additional=[mark for mark, applies in marks.items() if applies],
         ),
         starttime=start.time() if start else None,
         data_record_duration=1,
@@ -105,11 +107,15 @@ def _events(record: AnalysedNight) -> Iterator[EdfAnnotation]:
         )
     for pause in record.of(SnorePause):
         yield EdfAnnotation(pause.t_s, max(0, pause.duration_s), "Snoring pause")
-    spans = [
+    spans: list[tuple[float, float, str]] = [
         (minute.t_s, 60, "Apnea minute")
         for minute in summary.minutes
         if (minute.apnea or 0) >= APNEA_THRESHOLD
     ]
     spans += [(hour.t_s, 3600, f"Severity {hour_grade(hour)}") for hour in summary.hours]
+    spans += [
+        (part.t_s, part.duration_s, f"Left out: {part.sensor}, {cause_in_words(part.cause)}")
+        for part in summary.left_out
+    ]
     for t_s, length_s, text in spans:
         yield EdfAnnotation(t_s, max(0, min(length_s, summary.duration_s - t_s)), text)

@@ -12,6 +12,7 @@ import msgspec
 from eupnea.messages import (
     Beats,
     Desaturation,
+    Hour,
     OximetryMinute,
     SnoreEpisode,
     SnoreEvent,
@@ -53,25 +54,23 @@ def night_tables(record: AnalysedNight) -> dict[str, Table]:
     summary = record.summary
     snoring = summary.snoring
     unit = "db_spl" if snoring and snoring.calibrated else "dbfs"
-    hours = (
-        (
-            *(h.t_s, h.severity, h.category, h.partial, h.lowest_spo2_pct, h.episodes_per_h, h.intensity_db),
-            " ".join(str(rule.number) for rule in h.rules),
-        )
-        for h in summary.hours
-    )
     return {
         "summary.csv": (("name", "value"), _flattened(msgspec.to_builtins(summary))),
         "minutes.csv": (
-            ("time_s", "oximetry", "heart", "apnea", "pauses"),
-            ((m.t_s, m.oximetry, m.heart, m.apnea, m.pauses) for m in summary.minutes),
+            ("time_s", "oximetry", "heart", "apnea", "pauses", "pulse"),
+            ((m.t_s, m.oximetry, m.heart, m.apnea, m.pauses, m.pulse) for m in summary.minutes),
         ),
         "hours.csv": (
             (
                 *("time_s", "severity", "category", "partial"),
                 *("lowest_spo2_pct", "episodes_per_h", "intensity_db_spl", "rules"),
+                *("judged_minutes", "apnea_minutes", "desaturations"),
             ),
-            hours,
+            map(_hour_row, summary.hours),
+        ),
+        "left_out.csv": (
+            ("time_s", "duration_s", "sensor", "cause"),
+            ((part.t_s, part.duration_s, part.sensor, part.cause) for part in summary.left_out),
         ),
         "desaturations.csv": (
             ("time_s", "duration_s", "nadir_time_s", "baseline_pct", "nadir_pct", "depth_pct", "area_pct_s"),
@@ -92,6 +91,14 @@ def night_tables(record: AnalysedNight) -> dict[str, Table]:
         "beats.csv": (("time_s", "rr_ms", "amplitude_uv"), beat_rows(record)),
         "oximetry.csv": (("time_s", "spo2", "pulse"), oximetry_rows(record)),
     }
+
+
+def _hour_row(hour: Hour) -> Sequence[object]:
+    grade = (hour.severity, hour.category, hour.partial)
+    inputs = (hour.lowest_spo2_pct, hour.episodes_per_h, hour.intensity_db)
+    rules = " ".join(str(rule.number) for rule in hour.rules)
+    counts = (hour.judged_minutes, hour.apnea_minutes, hour.desaturations)
+    return (hour.t_s, *grade, *inputs, rules, *counts)
 
 
 def _flattened(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
