@@ -205,9 +205,9 @@ def test_what_would_unpack_past_the_limit(tmp_path):
 
 
 def test_the_limit_on_duration(tmp_path):
-    with pytest.raises(InputError, match=r"line 22.*limit is 48 h"):
-        Read(write(tmp_path / "a", "time_s,spo2", *(f"{t},95" for t in [*range(21), 200_000])))
-    with pytest.raises(InputError, match=r"first 200,000 rows.*limit is 48 h"):
-        Read(write(tmp_path / "a", "time_s,spo2", *(f"{t},95" for t in range(210_000))))
-    with pytest.raises(InputError, match="limit is 48 h"):
+    with pytest.raises(InputError, match=r"line 22.*limit is 62 days"):
+        Read(write(tmp_path / "a", "time_s,spo2", *(f"{t},95" for t in [*range(21), 6_000_000])))
+    with pytest.raises(InputError, match=r"first 200,000 rows.*limit is 62 days"):
+        Read(write(tmp_path / "a", "time_s,spo2", *(f"{30 * t},95" for t in range(210_000))))
+    with pytest.raises(InputError, match="limit is 62 days"):
         Read(write(tmp_path / "b.hea", "b 1 100 99999999999", "b.dat 16"))

@@ -115,3 +115,15 @@ def test_memory_does_not_grow_with_length(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.5 * peaks[1]
+
+
+@pytest.mark.parametrize(("stated", "tail"), [(16_000, b""), (None, b"LIST\x10\x27\0\0" + bytes(10_000))])
+def test_a_wav_is_read_past_a_size_that_is_too_small_but_not_into_its_tags(tmp_path, stated, tail):
+    """Past 4 GiB the size wraps."""
+    content = write_sound(tmp_path / "a.wav", "pcm_s16le", tone(9, 8000), 8000).read_bytes()
+    at = content.index(b"data") + 4
+    size = content[at : at + 4] if stated is None else stated.to_bytes(4, "little")
+    (tmp_path / "a.wav").write_bytes(content[:at] + size + content[at + 4 :] + tail)
+    read = Read(tmp_path / "a.wav")
+    assert read.recording.duration_s == 9
+    assert ("more sound than its header says" in read.warnings) == (stated is not None)

@@ -1,7 +1,7 @@
 """EDF and its relatives, written by edfio."""
 
 import gzip
-from datetime import date
+from datetime import date, datetime
 
 import edfio
 import numpy as np
@@ -67,3 +67,41 @@ def test_an_edf_gzipped_cut_short_or_anonymised(tmp_path):
     assert list(read.readings().values()) == list(SPO2[:199])
     assert "199 of 300 records" in read.warnings
     assert read.start is None
+
+
+@pytest.mark.parametrize(
+    ("written", "start", "is_named"),
+    [
+        (b"16.03.2523.59.60", datetime(2025, 3, 17), False),
+        (b"16.03.2523:58:30", START, False),
+        (b"31.02.2523.58.30", None, True),
+        (b"16.03.25        ", None, True),
+    ],
+)
+def test_a_start_that_cannot_be_read_is_mended_or_named(tmp_path, written, start, is_named):
+    path = edf(tmp_path, ("SpO2", "%", SPO2))
+    path.write_bytes(path.read_bytes().replace(b"16.03.2523.58.30", written))
+    read = Read(path)
+    assert (read.start, "cannot be read; --start" in read.warnings) == (start, is_named)
+
+
+def test_loewensteins_signals_of_one_byte(tmp_path):
+    signals = [("RespFlow", -128, 127, 3, "#1"), ("Pressure", 0, 999, 1, "#2")]
+    signals += [("SpO2", 0, 255, 1, "#1"), ("HeartFrequency", 0, 255, 1, "#1")]
+    labels, lowest, highest, samples, sizes = zip(*signals, strict=True)
+    blank = [""] * 4
+    fields = [
+        (labels, 16),
+        (blank, 88),
+        *[(lowest, 8), (highest, 8)] * 2,
+        (blank, 80),
+        (samples, 8),
+        (sizes, 32),
+    ]
+    header = f"{'1':168}16.03.2523.58.30{1280:<52}{-1:<8}{1:<8}{4:<4}"
+    header += "".join(f"{value:<{width}}" for values, width in fields for value in values)
+    records = b"".join(bytes([255, 0, 1, 7, 2, int(spo2), 140]) for spo2 in SPO2)
+    (tmp_path / "a").write_bytes(header.encode() + records)
+    read = Read(tmp_path / "a")
+    assert (read.start, list(read.readings().values())) == (START, list(SPO2))
+    assert set(read.readings("pulse_bpm").values()) == {140}

@@ -3,7 +3,7 @@
 import pytest
 
 from eupnea.readers.source import NoSignalError, NotARecordingError
-from tests.support.files import CASES, source_of
+from tests.support.files import CASES, source_of, write
 
 
 @pytest.mark.parametrize(
@@ -55,3 +55,34 @@ def test_a_real_cpap_with_no_oximeter(data, name):
     with pytest.raises(NoSignalError, match="no oximeter is attached") as refusal:
         source_of(data / "devices/resmed" / name)
     assert refusal.value.on_cpap
+
+
+@pytest.mark.parametrize(
+    ("lines", "kind"),
+    [
+        (["My oxygen was low", "slept 7 hours, and woke at 3:15", 'the "ring fell off'], "no table"),
+        (["[ring]", "spo2 = 90", "pulse = 50", "name = bed"], "settings"),
+        (["SpO2: 95 %", "Pulse: 60", "Drops: 12"], "a summary"),
+        (["Start time,Mean SpO2,Lowest SpO2", "2025-03-06 22:20:56,94,87"], "a night's summary"),
+        (["Date,SpO2,Pulse", *(f"2025-03-{day},95,60" for day in range(13, 29))], "a summary of each day"),
+        (["Time,SpO2", *(f"20{year}-03-16 08:00:00,95" for year in range(10, 26))], "spot readings"),
+        (["onset,duration,event", *(f"{t * 90},14,Hypopnea" for t in range(30))], "scored events"),
+        (["time,steps", *(f"2025-03-06 22:{m}:00,{m % 4}" for m in range(10, 50))], "headed 'time,steps'"),
+        (["x" * 70_000], "one endless line"),
+    ],
+)
+def test_text_that_is_no_recording_is_named(tmp_path, lines, kind):
+    with pytest.raises(NotARecordingError, match=f"^a: .*{kind}.*export"):
+        source_of(write(tmp_path / "a", *lines))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"\x01\x03\0\0\x81\x33\0\0", b"\xff\xf3\0\0\x81\x33\0\0", b"\x8f\x9a\xc3\xe1", b"\x33\x60\x2d\0" * 3000],
+    ids=["like a ring's", "like an MP3", "like a code page", "like UTF-16"],
+)
+def test_binary_is_never_quoted_or_taken_for_a_damaged_recording(tmp_path, content):
+    (tmp_path / "a").write_bytes(content)
+    with pytest.raises(NotARecordingError) as refusal:
+        source_of(tmp_path / "a")
+    assert str(refusal.value).isascii()

@@ -10,7 +10,7 @@ import wfdb
 
 from eupnea.errors import InputError
 from eupnea.messages import Audio, Ecg, RrIntervals, Spo2
-from tests.support.files import Read, source_of
+from tests.support.files import Read, beats_in, source_of
 
 
 def test_the_o2ring_night(data):
@@ -34,8 +34,9 @@ def test_a_chest_straps_day_keeps_its_holes_and_its_time_of_day(data, user):
     _, intervals_s, days, clocks = np.loadtxt(path, str, delimiter=",", skiprows=1).T
     stamps_s = np.array([clock.split(":") for clock in clocks], int) @ [3600, 60, 1] + 86_400 * (days != "1")
     real = intervals_s.astype(float) < 60
-    times_s, rr_ms = Read(path).beats.T
-    assert source_of(path).clock == time.fromisoformat(clocks[0])
+    source = source_of(path)
+    times_s, rr_ms = beats_in(source.tracks[0].blocks()).T
+    assert source.clock == time.fromisoformat(clocks[0])
     assert np.array_equal(rr_ms, (intervals_s[real].astype(float) * 1000).round())
     assert np.abs(times_s - (stamps_s[real] - stamps_s[0])).max() < 2
     unexplained_s = np.diff(times_s) - rr_ms[1:] / 1000

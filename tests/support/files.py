@@ -41,11 +41,7 @@ class Read:
 
     @property
     def beats(self):
-        """Rows of time and interval."""
-        blocks = self.of(RrIntervals)
-        return np.array(
-            [(b.t_s + at, rr) for b in blocks for at, rr in zip(b.offsets_s, b.rr_ms, strict=True)]
-        )
+        return beats_in(self.of(RrIntervals))
 
     @property
     def ecg(self):
@@ -54,6 +50,11 @@ class Read:
     @property
     def sound(self):
         return np.frombuffer(b"".join(block.pcm for block in self.of(Audio)), "<f4")
+
+
+def beats_in(blocks):
+    """Rows of time and interval."""
+    return np.array([(b.t_s + at, rr) for b in blocks for at, rr in zip(b.offsets_s, b.rr_ms, strict=True)])
 
 
 def night(count=200, period_s=1, start=START):

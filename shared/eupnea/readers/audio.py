@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from eupnea.errors import InputError
 from eupnea.messages import AUDIO_RATE_HZ, MAX_NIGHT_S, Audio, Message, Notice
-from eupnea.readers.containers import ends_early, is_unsized_wav, states_length
+from eupnea.readers.containers import ends_early, is_undersized_wav, is_unsized_wav, states_length
 from eupnea.readers.file import File
 from eupnea.readers.mp4 import AacTrack, aac_track
 from eupnea.readers.source import NoSignalError, Source, Track, check_duration
@@ -66,7 +66,10 @@ def read_audio(file: File, container: str) -> Source:
 
     end_s = max(stated_s, 1.0)
     track = Track(kind=Audio, spans=[(0.0, end_s)], end_s=end_s, blocks=blocks, usable_s=end_s)
-    return Source(name=file.name, clock=None, tracks=[track])
+    source = Source(name=file.name, clock=None, tracks=[track])
+    if container == "wav" and is_undersized_wav(file):
+        source.warnings.append(f"{file.name} holds more sound than its header says; all of it was read.")
+    return source
 
 
 @contextmanager
@@ -75,8 +78,9 @@ def _opened(file: File, container: str) -> Iterator["InputContainer"]:
 
     settings = {"protocol_whitelist": "none"}
     if container == "wav":
+        ignore_length = is_unsized_wav(file) or is_undersized_wav(file)
         # In FFmpeg's usual packets of a few kB, handling them costs more than the snore model does.
-        settings |= {"max_size": str(2**17), "ignore_length": str(int(is_unsized_wav(file)))}
+        settings |= {"max_size": str(2**17), "ignore_length": str(int(ignore_length))}
     with file.open() as stream:
         try:
             opened = av.open(stream, "r", container, settings, metadata_errors="replace")
@@ -151,7 +155,7 @@ def _gathered(frames: Frames) -> Iterator[tuple[float, int, Samples]]:
         own_form = _SampleForm(frame.sample_rate, frame.format.name, frame.layout.nb_channels)
         queued_s = fifo.samples / form.rate_hz
         end_s = t_s + queued_s
-        jumped = end_s + SMALLEST_GAP_S < stamp_s < MAX_NIGHT_S
+        jumped = end_s + SMALLEST_GAP_S < stamp_s < end_s + MAX_NIGHT_S
         if jumped or own_form != form or queued_s >= _GATHERED_S:
             if waiting := fifo.read():
                 yield t_s, form.rate_hz, _mono(waiting)

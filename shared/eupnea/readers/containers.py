@@ -15,6 +15,10 @@ _MAGIC = {
 }
 #: Encoders differ by up to a frame in what they count as the stream's size.
 _MP3_FRAME_BYTES = 2000
+#: A checksum of a few bytes may begin like a frame by chance.
+_SHORTEST_MPEG_BYTES = 24
+#: Writers may pad a WAV file to a whole block.
+_WAV_SLACK_BYTES = 4096
 _OGG_HEADER_BYTES = 27
 _OGG_LARGEST_PAGE = 2**16
 _OGG_END_OF_STREAM = 0x04
@@ -31,7 +35,7 @@ def container_of(file: File) -> str | None:
     if head[4:8] == b"ftyp":
         return "mov"
     # FF FE and FF FF would be MPEG layer I, which nobody records in; the first is UTF-16's mark.
-    if len(head) > 2 and head[0] == 0xFF and 0xE0 <= head[1] < 0xFE:
+    if len(head) >= _SHORTEST_MPEG_BYTES and head[0] == 0xFF and 0xE0 <= head[1] < 0xFE:
         mpeg_layer = head[1] & 0x06
         return "mp3" if mpeg_layer else "aac"
     return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), "mp3" if tagged else None)
@@ -56,6 +60,20 @@ def ends_early(file: File, container: str) -> bool:
 def is_unsized_wav(file: File) -> bool:
     """Whether the recorder stopped before it wrote the length into the header."""
     return _wav_data(file.head)[1] == 0
+
+
+def is_undersized_wav(file: File) -> bool:
+    """Whether sound goes on past the stated size, which wraps at 4 GiB and is not always kept up to date."""
+    at, size = _wav_data(file.head)
+    end = at + size + size % 2
+    if size <= 0 or file.size - end < _WAV_SLACK_BYTES:
+        return False
+    with file.open() as stream:
+        stream.seek(end)
+        following = stream.read(8)
+    chunk_size = int.from_bytes(following[4:], "little")
+    is_chunk = re.match(rb"[\w ]{4}", following) and end + 8 + chunk_size <= file.size + 1
+    return not is_chunk and not following.startswith((b"ID3", b"TAG", b"APETAG"))
 
 
 def _ogg_is_closed(file: File) -> bool:

@@ -21,15 +21,16 @@ from eupnea.readers.channels import Channel, add_tracks
 from eupnea.readers.edf_header import (
     BDF_VERSION,
     EDF_VERSION,
+    LOEWENSTEIN_VERSION,
     NUMBER_OF_SIGNALS,
     Header,
     Signal,
     read_header,
-    start_of,
+    set_start,
 )
 from eupnea.readers.file import File
 from eupnea.readers.options import MAX_ROWS, ReadOptions
-from eupnea.readers.source import NoSignalError, Source, check_duration
+from eupnea.readers.source import NoSignalError, NotARecordingError, Source, check_duration
 from eupnea.readers.tracks import SampleRun, cut_at
 
 #: The time-keeping annotation that opens each data record of EDF+, within its first bytes.
@@ -88,7 +89,8 @@ class _Scale:
 
 
 def is_edf(head: bytes) -> bool:
-    return head.startswith((EDF_VERSION, BDF_VERSION)) and head[NUMBER_OF_SIGNALS].strip(b" \0").isdigit()
+    versions = (EDF_VERSION, BDF_VERSION, LOEWENSTEIN_VERSION)
+    return head.startswith(versions) and head[NUMBER_OF_SIGNALS].strip(b" \0").isdigit()
 
 
 def read_edf(file: File, options: ReadOptions) -> Source:
@@ -101,13 +103,17 @@ def read_edf(file: File, options: ReadOptions) -> Source:
     except NoSignalError:
         if cpap.is_resmed(labels):
             raise cpap.resmed_without_oximetry(file.name, labels) from None
+        if header.is_loewenstein:
+            raise cpap.without_oximeter(file.name) from None
         raise
-    source.on_cpap = cpap.is_resmed(labels)
+    source.on_cpap = cpap.is_resmed(labels) or header.is_loewenstein
     return source
 
 
 def _read_signals(file: File, header: Header, options: ReadOptions) -> Source:
     name, records = file.name, _DataRecords(file, header)
+    if all(signal.is_annotations for signal in header.signals):
+        raise NotARecordingError(f"{name}: scored events or sleep stages; give the EDF file of the signals")
     if records.count == 0 or header.data_record_s <= 0:
         raise NoSignalError(f"{name}: an EDF file with no samples")
     check_duration(name, records.count * header.data_record_s)
@@ -120,7 +126,8 @@ def _read_signals(file: File, header: Header, options: ReadOptions) -> Source:
         raise InputError(f"{name}: damaged EDF+D file: the times of its records are missing or go backwards")
     check_duration(name, max(abs(onsets_s[0]), onsets_s[-1] - onsets_s[0] + header.data_record_s))
 
-    source = Source(name=name, clock=start_of(header, float(onsets_s[0])), tracks=[])
+    source = Source(name=name, clock=None, tracks=[])
+    set_start(source, header, float(onsets_s[0]))
     if records.count < (promised := header.number_of_data_records):
         source.warnings.append(f"{name} is cut short: it holds {records.count:,} of {promised:,} records.")
     add_tracks(source, list(_channels(header, records, onsets_s - onsets_s[0])), options)
@@ -144,21 +151,25 @@ def _channels(header: Header, records: _DataRecords, onsets_s: Floats) -> Iterat
     unbroken = cut_at(np.diff(onsets_s) > header.data_record_s + _ONSET_ROUNDING_S)
     for signal, place in zip(header.signals, records.places, strict=True):
         per_record, scale = signal.samples_per_data_record, _scale(signal)
-        if not per_record or signal.is_annotations or scale is None:
+        if not per_record or signal.is_annotations:
             continue
+        caveat = (
+            f"the header gives {signal.label!r} an empty range, so its stored values were used as they are"
+        )
         runs = [
             SampleRun(float(onsets_s[first]), first * per_record, (last - first) * per_record)
             for first, last in unbroken
         ]
-        read = partial(_physical, records, signal, place, scale)
-        yield Channel(signal.label, signal.physical_dimension, per_record / header.data_record_s, runs, read)
+        read = partial(_physical, records, signal, place, scale or _Scale(1, 0))
+        rate_hz = per_record / header.data_record_s
+        yield Channel(signal.label, signal.physical_dimension, rate_hz, runs, read, "" if scale else caveat)
 
 
 def _scale(signal: Signal) -> _Scale | None:
     """None for a signal whose ranges make no sense."""
     physical_range = signal.physical_maximum - signal.physical_minimum
     digital_range = signal.digital_maximum - signal.digital_minimum
-    if math.isnan(physical_range) or not abs(digital_range) >= 1:
+    if not abs(physical_range) > 0 or not abs(digital_range) >= 1:
         return None
     gain = physical_range / digital_range
     return _Scale(gain, signal.physical_minimum - signal.digital_minimum * gain)
@@ -172,7 +183,9 @@ def _physical(
 
 
 def _integers(stored: NDArray[np.uint8], signal: Signal) -> NDArray[np.integer]:
-    """Little-endian two's complement."""
+    """Little-endian two's complement, except for single bytes whose range has no negative side."""
+    if signal.bytes_per_sample == 1:
+        return stored.ravel().view("u1" if signal.digital_minimum >= 0 else "i1")
     if signal.bytes_per_sample == 2:
         return stored.ravel().view("<i2")
     # A zero byte below each 24 bits makes a 32-bit word with the right sign.

@@ -8,9 +8,11 @@ from datetime import time, timedelta
 
 from eupnea.errors import InputError
 from eupnea.readers.file import File
-from eupnea.readers.source import Clock, device_clock
+from eupnea.readers.source import Source, device_clock
 
 EDF_VERSION = b"0       "
+#: Löwenstein's CPAP machines write EDF in which a signal may have one byte a sample.
+LOEWENSTEIN_VERSION = b"1       "
 BDF_VERSION = b"\xffBIOSEMI"
 #: The header has this many bytes for the file, and as many for each signal.
 BLOCK_BYTES = 256
@@ -43,6 +45,7 @@ _SIGNAL_FIELDS = {
 }
 #: Two-digit years from this one are of the 1900s. An anonymised file is dated its 1 January.
 _CLIPPING_YEAR = 85
+_ONE_BYTE_MARK = "#1"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +76,7 @@ class Header:
     startdate: str
     starttime: str
     is_discontinuous: bool
+    is_loewenstein: bool
     #: A recorder that was not stopped leaves this at -1 or 0.
     number_of_data_records: int
     data_record_s: float
@@ -104,29 +108,40 @@ def read_header(file: File) -> Header:
         startdate=fields["startdate"],
         starttime=fields["starttime"],
         is_discontinuous=fields["reserved"].startswith(("EDF+D", "BDF+D")),
+        is_loewenstein=file.head.startswith(LOEWENSTEIN_VERSION),
         number_of_data_records=int(_required_number(file, fields["number_of_data_records"])),
         data_record_s=_required_number(file, fields["duration_of_a_data_record"]),
         signals=signals,
     )
 
 
-def start_of(header: Header, onset_s: float) -> Clock:
-    """The time of the first data record. An anonymised file keeps only the time of day."""
-    numbers = [int(part) for part in re.findall(r"[0-9]+", f"{header.startdate} {header.starttime}")]
-    if len(numbers) != 6:
-        return None
-    day, month, year, hour, minute, second = numbers
+def set_start(source: Source, header: Header, onset_s: float) -> None:
+    """Give `source` the time of the first data record, or as much of it as the header has."""
+    date, of_day = _numbers_in(header.startdate), _numbers_in(header.starttime)
     identification = header.local_recording_identification.split()
-    is_anonymised = (day, month, year) == (1, 1, _CLIPPING_YEAR) or identification[:2] == ["Startdate", "X"]
-    year += 1900 if year >= _CLIPPING_YEAR else 2000
-    # EDF+ repeats the date with its century.
-    if stated := re.match(r"Startdate \d\d-[A-Za-z]{3}-([0-9]{4})", header.local_recording_identification):
-        year = int(stated[1])
-    start = device_clock(year, month, day, hour, minute, second)
-    if start is None or (is_anonymised and start.time() == time()):
-        return None
-    start += timedelta(seconds=onset_s)
-    return start.time() if is_anonymised else start
+    is_anonymised = date == [1, 1, _CLIPPING_YEAR] or identification[:2] == ["Startdate", "X"]
+    start = undated = None
+    if len(of_day) == 3:
+        undated = device_clock(2000, 1, 1, *of_day)
+        if len(date) == 3 and not is_anonymised:
+            day, month, year = date
+            start = device_clock(_full_year(header, year), month, day, *of_day)
+    if start:
+        source.clock = start + timedelta(seconds=onset_s)
+    elif undated and undated.time() != time():
+        source.clock = (undated + timedelta(seconds=onset_s)).time()
+    if not undated or not (start or is_anonymised):
+        source.note_unreadable_start(f"{header.startdate} {header.starttime}")
+
+
+def _numbers_in(field: str) -> list[int]:
+    return [int(part) for part in re.findall(r"[0-9]+", field)]
+
+
+def _full_year(header: Header, year: int) -> int:
+    """EDF+ repeats the date with its century."""
+    stated = re.match(r"Startdate \d\d-[A-Za-z]{3}-([0-9]{4})", header.local_recording_identification)
+    return int(stated[1]) if stated else year + (1900 if year >= _CLIPPING_YEAR else 2000)
 
 
 def _signal(file: File, fields: dict[str, str]) -> Signal:
@@ -138,8 +153,14 @@ def _signal(file: File, fields: dict[str, str]) -> Signal:
         digital_minimum=_number(fields["digital_minimum"]),
         digital_maximum=_number(fields["digital_maximum"]),
         samples_per_data_record=int(_required_number(file, fields["samples_per_data_record"])),
-        bytes_per_sample=3 if file.head.startswith(BDF_VERSION) else 2,
+        bytes_per_sample=_bytes_per_sample(file.head, fields["reserved"]),
     )
+
+
+def _bytes_per_sample(head: bytes, reserved: str) -> int:
+    if head.startswith(BDF_VERSION):
+        return 3
+    return 1 if reserved == _ONE_BYTE_MARK else 2
 
 
 def _text(field: bytes) -> str:

@@ -5,7 +5,7 @@ import io
 import re
 import zlib
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,6 +19,8 @@ _NAME_STAMP = re.compile(
     r"(?<!\d)(20\d\d|19\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:[-_ T]| at )?(\d\d)[-_.:h]?(\d\d)[-_.:m]?(\d\d)(?!\d)"
 )
 _NAME_DATE = re.compile(r"(?<!\d)(20\d\d|19\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:\d{6})?(?!\d)")
+#: From 2014 to 2033. Later ones would begin like a year.
+_NAME_UNIX_TIME = re.compile(r"(?<![0-9])(1[4-9][0-9]{8})(?:[0-9]{3})?(?![0-9])")
 
 
 @dataclass
@@ -76,6 +78,12 @@ def date_in_name(name: str) -> datetime | None:
     """Midnight of the date in a name such as `20250306_RR.txt`."""
     found = _NAME_DATE.search(name)
     return device_clock(int(found[1]), int(found[2]), int(found[3]), 0, 0, 0) if found else None
+
+
+def unix_time_in_name(name: str) -> datetime | None:
+    """The moment in a name such as `1773529800.csv`, in seconds or milliseconds from 1970."""
+    found = _NAME_UNIX_TIME.search(name)
+    return datetime.fromtimestamp(int(found[1]), UTC) if found else None
 
 
 def _unpack(path: Path, stream: io.BufferedIOBase) -> File:

@@ -3,7 +3,8 @@
 import re
 
 from eupnea.readers.file import File
-from eupnea.readers.source import NotARecordingError
+from eupnea.readers.source import NoSignalError, NotARecordingError
+from eupnea.text.wording import span
 
 EXPORT_INSTEAD = "export the night from the device's app as CSV or EDF"
 #: What to say of any readings that are minutes apart.
@@ -41,15 +42,28 @@ def check_not_foreign(file: File) -> None:
             raise NotARecordingError(f"{file.name}: {kind}")
 
 
-def check_not_markup(file: File, encoding: str) -> None:
-    """Refuse text that is structured, but not as a table."""
-    text = file.head.decode(encoding, errors="replace").lstrip("\ufeff \t\r\n").lower()
+def check_not_markup(file: File, text: str) -> None:
+    """Refuse a file whose `text` begins with a structure that is not a table's."""
+    text = text.lower()
     for start, kind in _TEXT_KINDS.items():
         if not re.match(start, text):
             continue
         if _WATCH_FIELDS.search(text):
             raise NotARecordingError(f"{file.name}: {kind} of a watch's spot readings, {SPOT_READINGS}")
         raise NotARecordingError(f"{file.name}: {kind}, not a table of readings; {EXPORT_INSTEAD}")
+
+
+def spot_readings(name: str, apart_s: float) -> NotARecordingError:
+    return NotARecordingError(
+        f"{name}: a watch's or meter's spot readings, one every {span(apart_s)}, {SPOT_READINGS}"
+    )
+
+
+def heart_rate_only(name: str) -> NoSignalError:
+    return NoSignalError(
+        f"{name}: holds a heart rate but no SpO2, and a rate alone cannot show apnea; "
+        "export oxygen saturation, or the RR intervals between beats"
+    )
 
 
 def unknown_binary(file: File) -> NotARecordingError:

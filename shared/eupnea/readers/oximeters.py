@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.errors import InputError
-from eupnea.readers.file import File, stamp_in_name
+from eupnea.readers import plausible
+from eupnea.readers.file import File, stamp_in_name, unix_time_in_name
 from eupnea.readers.options import MAX_SMALL_BYTES, ReadOptions
-from eupnea.readers.source import NoSignalError, Source, check_duration, device_clock
+from eupnea.readers.source import CLOCK_YEARS, NoSignalError, Source, check_duration, device_clock
 from eupnea.readers.tracks import LONGEST_PERIOD_S, NO_READING_CODES, OximetryRun, spo2_track
 
 #: Readings with the fields "spo2" and "pulse", and perhaps "motion" or "perfusion".
@@ -28,6 +29,12 @@ _RING_S_TRAILER = struct.Struct("<4x4sIIB31x")
 _RING_S_MARK = b"\x48\x12\x5a\xda"
 #: The two bits above these are the ring's reminders.
 _RING_S_MOTION_BITS = 0x3F
+
+# The perfusion index is in tenths of a per cent. The two bytes left out are of unknown use.
+_OXYSMART_RECORD = np.dtype(
+    {"names": ["spo2", "pulse", "perfusion", "battery"], "formats": ["u1"] * 4, "offsets": [0, 1, 3, 5]}
+)
+_FEWEST_OXYSMART_RECORDS = 30
 
 # Year to second, and the count of readings.
 _CONTEC_CLOCK = struct.Struct("<7I")
@@ -58,7 +65,7 @@ def read_viatom(file: File, options: ReadOptions) -> Source:
     elif len(records) > promised and _is_written_twice(records):
         records = records[::2]
     source = _source(file, _period_s(file, options, duration_s / promised), records[:promised], promised)
-    source.clock = device_clock(*start)
+    _set_clock(source, start)
     return source
 
 
@@ -69,7 +76,26 @@ def _is_written_twice(records: Records) -> bool:
 
 
 def is_o2ring_s(head: bytes) -> bool:
-    return head.startswith(b"\x01\x03")
+    """The file's version and type. A checksum of a few bytes may begin so by chance."""
+    return head.startswith(b"\x01\x03") and len(head) > _RING_S_HEADER_BYTES
+
+
+def is_oxysmart(head: bytes) -> bool:
+    """The file has no header, so it is known by its readings and by a battery that hardly changes."""
+    records = _records(head, _OXYSMART_RECORD)
+    if len(records) < _FEWEST_OXYSMART_RECORDS or np.mean(np.diff(records["battery"]) != 0) > 0.1:
+        return False
+    spo2, pulse = records["spo2"].astype(float), records["pulse"].astype(float)
+    mostly_saturations = plausible.count_saturations(spo2) > 0.9 * len(plausible.readings_in(spo2))
+    # Text has no zero bytes, and in UTF-16 they fall where the saturation or the pulse is.
+    return mostly_saturations and plausible.could_be_pulse(pulse) and b"\0" in head
+
+
+def read_oxysmart(file: File) -> Source:
+    """One reading a second, from the Unix time that is the file's name."""
+    source = _source(file, 1.0, _records(file.read(MAX_SMALL_BYTES), _OXYSMART_RECORD), promised=0)
+    source.clock = unix_time_in_name(file.name)
+    return source
 
 
 def read_o2ring_s(file: File, options: ReadOptions) -> Source:
@@ -104,7 +130,7 @@ def read_contec(file: File, options: ReadOptions) -> Source:
     body = content[at + _CONTEC_CLOCK.size :]
     record = _CMS50I_RECORD if _has_perfusion(body, promised) else _CONTEC_RECORD
     source = _source(file, 1.0, _records(body, record)[:promised], promised)
-    source.clock = device_clock(*start)
+    _set_clock(source, start)
     return source
 
 
@@ -128,7 +154,13 @@ def _has_perfusion(body: bytes, promised: int) -> bool:
 
 def _could_be_a_clock(year: int, month: int, day: int, hour: int, minute: int, second: int) -> bool:
     """An unset clock is all zeros, so only the upper limits hold."""
-    return year < 2100 and month <= 12 and day <= 31 and hour < 24 and minute < 60 and second < 60
+    return year < 2100 and month <= 12 and day <= 31 and hour < 24 and minute < 60 and second <= 60
+
+
+def _set_clock(source: Source, start: list[int]) -> None:
+    source.clock = device_clock(*start)
+    if source.clock is None and start[0] in CLOCK_YEARS:
+        source.note_unreadable_start("{}-{:02}-{:02} {:02}:{:02}:{:02}".format(*start))
 
 
 def _records(body: bytes, record: np.dtype[Any]) -> Records:
@@ -153,7 +185,8 @@ def _source(file: File, period_s: float, records: Records, promised: int) -> Sou
     spo2 = columns["spo2"]
     if np.count_nonzero((spo2 > 100) & ~np.isin(spo2, NO_READING_CODES)) > len(spo2) / 10:
         raise InputError(f"{file.name}: begins like an oximeter's file, but does not hold saturations")
-    run = OximetryRun(0.0, period_s, spo2, columns["pulse"], motion=columns.get("motion"))
+    perfusion_pct = columns["perfusion"] / 10 if "perfusion" in columns else None
+    run = OximetryRun(0.0, period_s, spo2, columns["pulse"], perfusion_pct, columns.get("motion"))
     source = Source(name=file.name, clock=None, tracks=[spo2_track([run])])
     if len(spo2) < promised:
         source.warnings.append(f"{file.name} is cut short: it holds {len(spo2):,} of {promised:,} readings.")

@@ -48,6 +48,8 @@ def read_wfdb(file: File, options: ReadOptions, part: Path | None = None) -> Sou
     annotations = [path for end in _ANNOTATORS if (path := file.path.with_suffix(f".{end}")).is_file()]
     waveforms = {header.beside(signal.file_name) for signal in header.signals}
     source = Source(name=file.name, clock=header.clock, tracks=[], parts=[*annotations, *waveforms])
+    if header.unreadable_start:
+        source.note_unreadable_start(header.unreadable_start)
 
     problem = NoSignalError(
         f"{file.name}: neither its waveform nor beat annotations (.qrs, .atr) lie beside it"

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 from eupnea.errors import InputError
-from eupnea.messages import MAX_NIGHT_S, Message
+from eupnea.messages import Message
 
 Span = tuple[float, float]
 #: A moment (wall time unless it has a zone), a time of day with no date, or nothing.
@@ -14,6 +14,8 @@ Clock = datetime | time | None
 
 #: The years in which a device's clock is believed. An unset one shows 0 or 1970.
 CLOCK_YEARS = range(1971, 2100)
+#: A logger may be left on for weeks. Its file is split into nights once it is read.
+MAX_FILE_S = 62 * 86_400.0
 
 
 class NoSignalError(InputError):
@@ -56,12 +58,15 @@ class Source:
     #: Whether this is a CPAP machine's own oximetry.
     on_cpap: bool = False
 
+    def note_unreadable_start(self, written: str) -> None:
+        self.warnings.append(f"{self.name}: its start, {written!r}, cannot be read; --start gives it.")
+
 
 def check_duration(name: str, duration_s: float) -> None:
-    if not duration_s <= MAX_NIGHT_S:
+    if not duration_s <= MAX_FILE_S:
         raise InputError(
-            f"{name}: spans {duration_s / 3600:.6g} h, and the limit is {MAX_NIGHT_S / 3600:.0f} h; "
-            "give one night at a time"
+            f"{name}: spans {duration_s / 86_400:.6g} days, and the limit is {MAX_FILE_S / 86_400:.0f} days; "
+            "export fewer nights at a time"
         )
 
 
@@ -73,6 +78,8 @@ def check_size(name: str, size: int, limit: int) -> None:
 def device_clock(year: int, month: int, day: int, hour: int, minute: int, second: int) -> datetime | None:
     """The time that a device wrote, or None if its clock was not set."""
     try:
-        return datetime(year, month, day, hour, minute, second) if year in CLOCK_YEARS else None
+        # Rounding makes some recorders write second 60.
+        start = datetime(year, month, day, hour, minute, second - (second == 60))
     except (ValueError, OverflowError):
         return None
+    return start + timedelta(seconds=second == 60) if year in CLOCK_YEARS else None

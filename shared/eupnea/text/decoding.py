@@ -22,6 +22,8 @@ _MARKS = (
 _PIECES = re.compile(rb"\"[^\"]*\"|'[^']*'|.", re.DOTALL)
 # One or two accented letters that touch a plain one.
 _ACCENTS = re.compile(rb"(?<=[A-Za-z])[\xc0-\xff]{1,2}|[\xc0-\xff](?=[A-Za-z])")
+_SAMPLE_BYTES = 4096
+_LONGEST_FIRST_LINE_BYTES = 2048
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -55,12 +57,16 @@ def unicode_encoding(head: bytes) -> str | None:
         if head.startswith(mark):
             return encoding
     # Digits, commas and line ends have a zero byte in UTF-16, always on the same side.
-    even, odd = head[:4096:2].count(0), head[1:4096:2].count(0)
-    if max(even, odd) > min(len(head), 4096) / 8 and min(even, odd) < max(even, odd) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    sample = head[:_SAMPLE_BYTES]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 8 and min(even, odd) < max(even, odd) / 4:
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+        # Binary records may have their zeros on one side too, but no line ends.
+        if len(sample) < _LONGEST_FIRST_LINE_BYTES or re.search("[\r\n]", sample.decode(encoding, "replace")):
+            return encoding
     try:
         # A long file's head may stop inside a character.
-        codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < 4096)
+        codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < _SAMPLE_BYTES)
     except UnicodeDecodeError:
         return None
     return "utf-8"

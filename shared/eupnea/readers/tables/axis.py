@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.messages import MAX_NIGHT_S
-from eupnea.readers.source import Clock, check_duration
+from eupnea.readers.source import MAX_FILE_S, Clock, check_duration
 from eupnea.readers.tables import wall_clock
 from eupnea.readers.tables.names import TIME_UNITS_S
 from eupnea.readers.tables.row_order import in_time_order, is_newest_first
 from eupnea.readers.tables.stamps import DAY_S, SERIAL_1970, parse_day
-from eupnea.readers.tables.wall_clock import EPOCH, moment_at
+from eupnea.readers.tables.wall_clock import EPOCH, STOPWATCH_START_S, moment_at
 
 #: Numbers in this range are Unix time, from 1998 to 2096.
 _UNIX_TIMES_S = (9e8, 4e9)
@@ -22,8 +22,11 @@ _UNIX_TIMES_S = (9e8, 4e9)
 _SERIAL_DAYS = (20_000, 80_000)
 #: A step of 86 s as a fraction of a day.
 _LONGEST_STEP_DAYS = 0.001
-#: Times of day that begin this early, with no date, are a stopwatch's.
-STOPWATCH_START_S = 10.0
+#: Polar's sensors count nanoseconds from 2000. These are the years 2017 to 2038.
+_POLAR_TIMES_NS = (5.4e17, 1.2e18)
+_POLAR_EPOCH_S = 946_684_800
+#: An H10 whose clock was never set wakes on 1 January 2019, and runs on from there.
+_POLAR_UNSET_BEFORE_NS = 6.3e17
 #: A clock that shows only minutes is this far from a finer counter at most.
 _COARSEST_CLOCK_S = 61.0
 #: Where more than this share of rows have a time of their own, the others are accidents.
@@ -51,6 +54,12 @@ class Times:
     def known(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.written_s)
 
+    def of_rows(self, rows: NDArray[np.intp]) -> "Times":
+        wall_s, offsets_s, elapsed_s = (
+            None if part is None else part[rows] for part in (self.wall_s, self.utc_offsets_s, self.elapsed_s)
+        )
+        return Times(wall_s=wall_s, dated=self.dated, utc_offsets_s=offsets_s, elapsed_s=elapsed_s)
+
 
 @dataclass(kw_only=True)
 class Axis:
@@ -70,6 +79,8 @@ def numeric_times(values: Floats, unit: str, days: Floats | None, slow: bool) ->
     known = values[~np.isnan(values)]
     if not len(known):
         return Times(elapsed_s=values)
+    if unit in ("", "ns") and _POLAR_TIMES_NS[0] < np.median(known) < _POLAR_TIMES_NS[1]:
+        return _from_polar_clock(values)
     if unit in TIME_UNITS_S:
         return _unix_or_elapsed(values, [TIME_UNITS_S[unit]])
     if _are_clock_digits(known):
@@ -94,14 +105,14 @@ def build_axis(
     if abs(axis.times_s[0]) > 1e10:
         raise InputError(
             f"{name}: its times begin at {axis.times_s[0]:g}, which cannot be seconds; "
-            "name their unit, as in --columns time_ns,rr"
+            "write them as seconds from the start"
         )
     kept, axis.times_s = in_time_order(name, axis.times_s, lines[rows], values[rows])
     axis.rows = rows[kept]
     if np.any(np.diff(kept) < 0):
         axis.warnings.append("its rows are not in time order, and were sorted")
     span_s = float(axis.times_s[-1] - axis.times_s[0])
-    if span_s > MAX_NIGHT_S:
+    if span_s > MAX_FILE_S:
         longest = int(np.diff(axis.times_s).argmax())
         check_duration(f"{name}, whose longest step is from line {lines[axis.rows[longest]]}", span_s)
     return axis
@@ -133,6 +144,12 @@ def _unix_or_elapsed(values: Floats, units_s: list[float]) -> Times:
         if _UNIX_TIMES_S[0] < median * unit_s < _UNIX_TIMES_S[1]:
             return Times(wall_s=values * unit_s, dated=True, utc_offsets_s=np.zeros(len(values)))
     return Times(elapsed_s=values * units_s[0])
+
+
+def _from_polar_clock(values_ns: Floats) -> Times:
+    if np.nanmedian(values_ns) < _POLAR_UNSET_BEFORE_NS:
+        return Times(elapsed_s=(values_ns - np.nanmin(values_ns)) * 1e-9)
+    return Times(wall_s=values_ns * 1e-9 + _POLAR_EPOCH_S, dated=True)
 
 
 def _are_days(known: Floats) -> bool:

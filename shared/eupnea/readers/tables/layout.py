@@ -2,23 +2,43 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
 
+import numpy as np
+
+from eupnea.arrays import Floats
+from eupnea.readers import plausible
+from eupnea.readers.labels import Rank
+from eupnea.readers.tables.cells import mostly
+from eupnea.readers.tables.interval_lists import IntervalLists, is_list
 from eupnea.readers.tables.names import SIGNALS, TIME_UNITS_S, Name
-from eupnea.readers.tables.numbers import is_no_reading, is_number
+from eupnea.readers.tables.numbers import Numbers, is_no_reading, is_number
 from eupnea.readers.tables.sheets import Row, Sheet
 from eupnea.readers.tables.stamps import parse_day, split_stamp, with_colons
+from eupnea.readers.tables.stopwatch import is_minutes_and_seconds
+from eupnea.readers.tables.wall_clock import STOPWATCH_START_S
 
 TEXT_ROLES = ("clock", "date", "am_pm")
 
 _SAMPLE_ROWS = 40
+_MOST_SPO2_COLUMNS = 6
 _DOTTED_DATE = re.compile(r"\.\d\d?\.")
+
+
+class Fit(NamedTuple):
+    """How well a layout explains the file. The earlier fields weigh more."""
+
+    signals_are_numbers: bool
+    has_names: bool
+    known_columns: int
 
 
 @dataclass(kw_only=True)
 class Layout:
-    """`columns` and `units` go by role: a signal, "pulse", "perfusion", "elapsed" or a text role."""
+    """`columns` and `units` go by role: a signal, one that goes with SpO2, "elapsed" or a text role."""
 
     sheet: Sheet
     first_row: int
@@ -32,76 +52,149 @@ class Layout:
     warnings: list[str] = field(default_factory=list)
     #: Whether the user named the columns.
     told: bool = False
+    #: Whether the signal was guessed from its values alone.
+    guessed: bool = False
+    #: Whether the times may be MM:SS, which only the later rows can show.
+    may_be_stopwatch: bool = False
+    #: Each column that is named as SpO2. Which is best only the whole table can show.
+    spo2_ranks: dict[int, Rank] = field(default_factory=dict)
+    #: The time at second 0, if it stands above the rows.
+    start: datetime | None = None
+
+    def cells(self, column: int) -> list[str]:
+        """A column's first cells that are not empty."""
+        rows = self.sheet.head[self.first_row :]
+        return [row[column] for row in rows if column < len(row) and row[column].strip()]
 
     def sample(self, column: int) -> list[str]:
         """Some of a column's first cells that are not empty."""
-        rows = self.sheet.head[self.first_row :]
-        cells = [row[column] for row in rows if column < len(row) and row[column].strip()]
+        cells = self.cells(column)
         return cells[:: len(cells) // _SAMPLE_ROWS + 1]
 
+    def values(self, column: int, *, lists: bool = False) -> Floats:
+        """The numbers among a column's first cells. With `lists`, a cell may hold several."""
+        cells = self.cells(column)
+        if lists and (parted := IntervalLists().split(cells)):
+            cells = [part for parts in parted for part in parts]
+        values = Numbers().read(cells)
+        return values[~np.isnan(values)]
+
+    def title(self, column: int) -> str:
+        """A column as a message names it."""
+        name = self.header[column].strip() if column < len(self.header) else ""
+        return repr(name[:40]) if name else f"column {column + 1}"
+
     @property
-    def fit(self) -> tuple[bool, bool, int]:
-        """How well this explains the file: signals that are numbers, under names, and many known columns."""
-        samples = [self.sample(self.columns[role]) for role in SIGNALS if role in self.columns]
-        numeric = any(_mostly(is_number(cell) or is_no_reading(cell) for cell in cells) for cells in samples)
-        return numeric, bool(self.header), len(self.columns)
+    def fit(self) -> Fit:
+        numbers = any(
+            _holds_numbers(self, role, self.columns[role]) for role in SIGNALS if role in self.columns
+        )
+        return Fit(numbers, bool(self.header), len(self.columns))
 
 
 def assign(layout: Layout, names: Sequence[Name]) -> Layout:
-    """Signals go by name. Times go by what the cells look like, since their names say little."""
-    clocks, dates, elapsed = [], [], []
-    for column, (role, unit) in enumerate(names):
-        if _is_alarm(layout, names, column):
-            continue
-        if role in layout.columns and role in SIGNALS:
-            layout.warnings.append(f"column {column + 1} was not read: an earlier one holds {role} too")
-        if role not in ("", "time", "date", "other"):
-            layout.columns.setdefault(role, column)
-            layout.units.setdefault(role, unit)
-        elif role != "other" and (cells := layout.sample(column)):
-            dotted = (
-                role == "time" and len(set(cells)) > 2 and _mostly(with_colons(c) != c.strip() for c in cells)
-            )
-            stamps = [split_stamp(with_colons(cell) if dotted else cell) for cell in cells]
-            timed = _mostly(not math.isnan(stamp.seconds) for stamp in stamps)
-            dated = _mostly(_is_date(stamp.rest) for stamp in stamps)
-            numeric = _mostly(is_number(cell) and not _DOTTED_DATE.search(cell) for cell in cells)
-            # A workbook's dates all carry the same time, midnight.
-            if timed and not (dated and len(cells) > 1 and len({stamp.seconds for stamp in stamps}) == 1):
-                clocks.append((not dated, stamps[0].seconds < 10, column, dotted))
-            elif numeric and (role == "time" or (role == "date" and len(set(cells)) > 3)):
-                elapsed.append((unit != "s", TIME_UNITS_S.get(unit, 1), column))
-            elif dated and (role == "date" or not numeric):
-                dates.append(column)
-            elif all(cell.strip().upper() in ("AM", "PM") for cell in cells):
-                layout.columns["am_pm"] = column
-            elif role == "time":
-                layout.odd_time = cells[0]
-    undated = True
-    if clocks:
-        undated, _, layout.columns["clock"], layout.dotted = min(clocks)
-    if dates and undated:
-        layout.columns["date"] = next((column for column in dates if names[column].role == "date"), dates[0])
-    if elapsed:
-        layout.columns["elapsed"] = min(elapsed)[2]
-        layout.units["elapsed"] = names[min(elapsed)[2]].unit
+    """Signals go by name and then by their values. Times go by their cells, since their names say little."""
+    _assign_signals(layout, names)
+    _assign_times(layout, names)
     return layout
 
 
-def _is_alarm(layout: Layout, names: Sequence[Name], column: int) -> bool:
-    """Whether a column of 0 and 1 is named like another that holds the real signal."""
-    role = names[column].role
-    alike = [index for index, name in enumerate(names) if name.role == role and role in (*SIGNALS, "pulse")]
-    if len(alike) < 2:
-        return False
-    flags = [index for index in alike if {cell.strip() for cell in layout.sample(index)} <= {"0", "1"}]
-    return column in flags and len(flags) < len(alike)
+def _assign_signals(layout: Layout, names: Sequence[Name]) -> None:
+    roles = dict.fromkeys(name.role for name in names if name.role not in ("", "time", "date", "other"))
+    for role in roles:
+        named = [column for column, name in enumerate(names) if name.role == role]
+        agreement = {column: _agreement(layout, role, column) for column in named}
+        candidates = [column for column in named if _is_borne_out(names, column, agreement[column])]
+        if not candidates:
+            continue
+        best = max(candidates, key=lambda column: (agreement[column], names[column].rank))
+        layout.columns[role], layout.units[role] = best, names[best].unit
+        if role == "spo2":
+            layout.spo2_ranks = {column: names[column].rank for column in candidates[:_MOST_SPO2_COLUMNS]}
+            layout.spo2_ranks[best] = names[best].rank
+        elif role in SIGNALS and len(rivals := [each for each in candidates if agreement[each] > 0]) > 1:
+            others = ", ".join(layout.title(column) for column in rivals if column != best)
+            layout.warnings.append(f"{layout.title(best)} was read, and not {others}")
+
+
+def _agreement(layout: Layout, role: str, column: int) -> int:
+    """1 if the first values can be that signal, -1 if they cannot, and 0 if there are none to tell by."""
+    if layout.cells(column) and not _holds_numbers(layout, role, column):
+        return -1
+    values = layout.values(column, lists=role == "rr")
+    if not (values.any() if role == "ecg" else len(plausible.readings_in(values))):
+        return 0
+    return 1 if _can_be(role, values) else -1
+
+
+def _can_be(role: str, values: Floats) -> bool:
+    match role:
+        case "spo2":
+            return plausible.count_saturations(values) > 0
+        case "pulse":
+            return plausible.could_be_pulse(values)
+        case "rr" | "ecg" if set(np.unique(values)) <= {0, 1}:
+            return False
+        case "rr":
+            return plausible.rr_unit_ms(values) is not None
+    return True
+
+
+def _is_borne_out(names: Sequence[Name], column: int, agreement: int) -> bool:
+    """Whether a column with a weak name counts at all."""
+    name = names[column]
+    if name.rank == Rank.DOUBTFUL:
+        sure = {other.role for other in names if other.rank != Rank.DOUBTFUL}
+        # An oxygen concentrator has no pulse, but a translation may call saturation a concentration.
+        return not sure & set(SIGNALS) and (name.role != "spo2" or "pulse" in sure)
+    return name.rank != Rank.VAGUE or agreement >= 0
+
+
+def _holds_numbers(layout: Layout, role: str, column: int) -> bool:
+    cells = layout.sample(column)
+    return mostly(
+        is_number(cell) or is_no_reading(cell) or (role == "rr" and is_list(cell)) for cell in cells
+    )
+
+
+def _assign_times(layout: Layout, names: Sequence[Name]) -> None:
+    # Of several columns of a kind, the one that sorts first is used.
+    clocks, dates, counters = [], [], []
+    for column, name in enumerate(names):
+        cells = layout.sample(column)
+        if name.role not in ("", "time", "date") or not cells:
+            continue
+        varies = len(set(cells)) > 2
+        dotted = (
+            name.role == "time" and varies and mostly(with_colons(cell) != cell.strip() for cell in cells)
+        )
+        stamps = [split_stamp(with_colons(cell) if dotted else cell) for cell in cells]
+        timed = mostly(not math.isnan(stamp.seconds) for stamp in stamps)
+        dated = mostly(_is_date(stamp.rest) for stamp in stamps)
+        numeric = mostly(is_number(cell) and not _DOTTED_DATE.search(cell) for cell in cells)
+        # A workbook's dates all carry the same time, midnight.
+        is_bare_date = dated and len(cells) > 1 and len({stamp.seconds for stamp in stamps}) == 1
+        is_one_stamp = is_bare_date and stamps[0].seconds > 0
+        if (timed and (is_one_stamp or not is_bare_date)) or mostly(map(is_minutes_and_seconds, cells)):
+            clocks.append((not dated, stamps[0].seconds < STOPWATCH_START_S, column, dotted))
+        elif numeric and (name.role == "time" or (name.role == "date" and len(set(cells)) > 3)):
+            counters.append((name.unit != "s", TIME_UNITS_S.get(name.unit, 1), column))
+        elif dated and (name.role == "date" or not numeric):
+            dates.append((name.role != "date", column))
+        elif all(cell.strip().upper() in ("AM", "PM") for cell in cells):
+            layout.columns["am_pm"] = column
+        elif name.role == "time":
+            layout.odd_time = cells[0]
+    undated = True
+    if clocks:
+        undated, _, layout.columns["clock"], layout.dotted = min(clocks)
+        layout.may_be_stopwatch = any(map(is_minutes_and_seconds, layout.sample(layout.columns["clock"])))
+    if dates and undated:
+        _, layout.columns["date"] = min(dates)
+    if counters:
+        *_, layout.columns["elapsed"] = min(counters)
+        layout.units["elapsed"] = names[layout.columns["elapsed"]].unit
 
 
 def _is_date(text: str) -> bool:
     return not math.isnan(parse_day(text, "dmy")) or not math.isnan(parse_day(text, "mdy"))
-
-
-def _mostly(truths: Iterable[bool]) -> bool:
-    counted = list(truths)
-    return sum(counted) >= len(counted) / 2 > 0

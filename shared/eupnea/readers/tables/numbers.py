@@ -10,7 +10,9 @@ import numpy as np
 from eupnea.arrays import Floats
 
 _NUMBER = re.compile(r"([-+]?[.,]?\d[\d.,]{0,40}(?:e[-+]?\d{1,3})?)(?:%|(?:[^\W\d_]|/){1,6})?", re.ASCII)
-_NO_READING = re.compile(r"[-_.?*\u2013\u2014]*|nan|n/?a|#n/a|null|none|nil|no ?data|invalid")
+_NO_READING = re.compile(
+    r"[-_.?* \u2013\u2014]*%?|nan|n/?a|#n/a|null|none|nil|no ?data|invalid|unavailable|unknown"
+)
 # A mark that cannot stand between thousands: not before just three digits, or after a lone 0 or four digits.
 _DECIMAL = {
     mark: re.compile(rf"[{mark}](?:(?!\d{{3}}(?![\de]))|(?<=\d{{4}}.)|(?<=\D0.)|(?<=\D.))") for mark in ".,"

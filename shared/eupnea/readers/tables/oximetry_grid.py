@@ -5,15 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from eupnea.arrays import Floats, Mask
-from eupnea.readers.foreign import SPOT_READINGS
-from eupnea.readers.source import NotARecordingError
+from eupnea.readers.foreign import spot_readings
 from eupnea.readers.tables.axis import spread_repeats
-from eupnea.readers.tables.pace import Pace, pace_of
+from eupnea.readers.tables.pace import SLOWEST_PACE_S, Pace, pace_of
 from eupnea.readers.tracks import HOLE_S, LONGEST_PERIOD_S, SHORTEST_PERIOD_S, OximetryRun, cut_at
-from eupnea.text.wording import span
-
-#: A reading a minute may come this late, and still be read as one a minute.
-_SLOWEST_PACE_S = 1.25 * LONGEST_PERIOD_S
 
 
 @dataclass(frozen=True)
@@ -32,8 +27,8 @@ def even_runs(name: str, times_s: Floats, columns: dict[str, Floats], notes: lis
     """`columns` go by their names in `OximetryRun`, with "spo2_pct" first."""
     logs = _logs(times_s, columns)
     pace = logs[0].pace
-    if pace.period_s > _SLOWEST_PACE_S:
-        raise NotARecordingError(f"{name}: spot readings {span(pace.period_s)} apart, {SPOT_READINGS}")
+    if pace.period_s > SLOWEST_PACE_S:
+        raise spot_readings(name, pace.period_s)
     if pace.changes_only:
         notes.append("it has a row only when a value changes, so each value was held until the next row")
     period_s = min(max(pace.period_s, SHORTEST_PERIOD_S), LONGEST_PERIOD_S)

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from eupnea.arrays import Floats, Mask
 
+#: A reading a minute may come this late, and still be read as one a minute.
+SLOWEST_PACE_S = 75.0
+
 #: A step of this many usual ones has lost a row.
 _LOST_ROW_STEPS = 1.75
 #: No oximeter gives a new value more often, so a step this short is never a hole.

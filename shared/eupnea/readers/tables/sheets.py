@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import partial
 from itertools import islice
@@ -15,8 +15,9 @@ from typing import Any
 
 from eupnea.errors import InputError
 from eupnea.readers.file import File
+from eupnea.readers.foreign import EXPORT_INSTEAD
 from eupnea.readers.options import MAX_SHEET_ROWS, MAX_TEXT_BYTES, MAX_UNPACKED_BYTES
-from eupnea.readers.source import check_size
+from eupnea.readers.source import NotARecordingError, check_size
 from eupnea.text.decoding import CODE_PAGES, is_text, known_encoding, unicode_encoding
 
 Row = list[str]
@@ -37,6 +38,12 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     separator: str = ""
     title: str = ""
+    #: The columns' names, if the sheet was reshaped and they are in none of its rows.
+    names: Row = field(default_factory=list)
+    #: Whether each row holds one signal, and all rows of one may come before those of the next.
+    is_stacked: bool = False
+    #: The names of further sensors of SpO2 whose rows were left out.
+    unread: Row = field(default_factory=list)
 
 
 def text_encodings(file: File, encoding: str | None) -> list[str]:
@@ -58,6 +65,8 @@ def text_sheets(file: File, encodings: list[str]) -> Iterator[Sheet]:
         lines = io.StringIO(file.head.decode(encoding, errors="replace"), newline=None).readlines()
         # The head may stop in the middle of a line.
         lines = lines[: min(HEAD_ROWS, len(lines) - (file.size > len(file.head)))]
+        if not lines and file.size > len(file.head):
+            raise NotARecordingError(f"{file.name}: one endless line of text, not a table; {EXPORT_INSTEAD}")
         for separator in _SEPARATORS:
             if separator == ";" or any(separator in line for line in lines):
                 middle = lines[len(lines) // 2] if lines else ""
@@ -76,8 +85,8 @@ def workbook_sheets(file: File) -> Iterator[Sheet]:
     except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
         raise InputError(f"{file.name}: damaged xlsx or zip file ({error})") from None
     if not any(member.filename.startswith("xl/") for member in members):
-        raise InputError(
-            f"{file.name}: an archive, but no xlsx workbook; unpack it, or save it as xlsx or CSV"
+        raise NotARecordingError(
+            f"{file.name}: an archive or document, but no xlsx workbook; unpack it, or save it as xlsx or CSV"
         )
     check_size(f"{file.name}, unpacked", sum(member.file_size for member in members), MAX_UNPACKED_BYTES)
     with _workbook(file) as book:

@@ -4,6 +4,7 @@ import numpy as np
 
 from eupnea.arrays import Floats
 from eupnea.errors import InputError
+from eupnea.readers import plausible
 from eupnea.readers.source import Track
 from eupnea.readers.tables.beat_times import PACE_BEATS, interval_ends_s, keeps_pace
 from eupnea.readers.tables.even_rate import Waveform, at_even_rate, usual_step_s
@@ -18,13 +19,10 @@ from eupnea.readers.tracks import (
     spo2_track,
 )
 
-_UNIT_HINT = "if its times are not in seconds, say so, as in --columns time_ms,"
 #: A MAX30102 gives 18 bits in a 24-bit word.
 _FULL_SCALE = 2**18
 _LOWEST_LIGHT_RATE_HZ = 12.5
 _SHORTEST_STEP_S = 1e-5
-#: A heart's median interval lies between those of 300 and 20 beats a minute.
-_USUAL_RR_MS = (200, 3000)
 _FLOOR_PCT = 50.0
 
 
@@ -39,14 +37,16 @@ def oximetry(
 ) -> Track:
     """Readings on an even grid. What had to be assumed is added to `notes`."""
     notes = [] if notes is None else notes
-    readings = spo2[spo2 > 0]
-    if len(readings) and np.median(readings) <= 1 and np.any(readings % 1):
-        spo2 = spo2 * 100
-    elif len(readings) > 10 and np.mean((readings > 100) & ~np.isin(readings, (127, 255, 65535))) > 0.5:
+    spo2 = plausible.as_percent(spo2)
+    readings = plausible.readings_in(spo2)
+    if len(readings) and not plausible.count_saturations(spo2):
         raise InputError(
-            f"{name}: its SpO2 column holds values such as {np.median(readings):g}, not per cent"
+            f"{name}: its SpO2 column has a median of {np.median(readings):g}, and such values are "
+            "not per cent of saturation"
         )
-    _check_unit_of_time(name, times_s)
+    if pulse is not None and len(plausible.readings_in(pulse)) and not plausible.could_be_pulse(pulse):
+        notes.append("its pulse column does not hold beats a minute, and was left out")
+        pulse = None
     columns = {
         "spo2_pct": _without_floor(times_s, spo2, notes),
         "pulse_bpm": pulse,
@@ -55,11 +55,6 @@ def oximetry(
     }
     present = {field: column for field, column in columns.items() if column is not None}
     return spo2_track(even_runs(name, times_s, present, notes))
-
-
-def _check_unit_of_time(name: str, times_s: Floats) -> None:
-    if len(times_s) > 1 and np.median(np.diff(times_s)) in (250, 500, 1000, 2000, 4000):
-        raise InputError(f"{name}: its readings are too far apart to show a dip; {_UNIT_HINT}spo2")
 
 
 def _without_floor(times_s: Floats, spo2: Floats, notes: list[str]) -> Floats:
@@ -83,13 +78,12 @@ def _is_a_count(motion: Floats) -> bool:
 
 def in_milliseconds(rr: Floats) -> Floats | None:
     """Beat intervals in either unit; None if they fit no heart, as when "RR" is a rate of breathing."""
-    known = rr[rr > 0]
-    if not len(known):
-        return rr
-    for unit_ms in (1, 1000):
-        if _USUAL_RR_MS[0] <= np.median(known) * unit_ms <= _USUAL_RR_MS[1]:
-            return rr * unit_ms
-    return None
+    unit_ms = plausible.rr_unit_ms(rr)
+    return None if unit_ms is None else rr * unit_ms
+
+
+def not_intervals(name: str) -> InputError:
+    return InputError(f"{name}: its RR column does not hold beat intervals in milliseconds or seconds")
 
 
 def beats(name: str, times_s: Floats, rr_ms: Floats) -> Track:
@@ -98,14 +92,14 @@ def beats(name: str, times_s: Floats, rr_ms: Floats) -> Track:
     times_s, rr_s = times_s[real], rr_ms[real] / 1000
     if len(times_s) > PACE_BEATS:
         if not keeps_pace(times_s, rr_s):
-            raise InputError(f"{name}: its times do not keep pace with its RR intervals; {_UNIT_HINT}rr")
+            raise InputError(f"{name}: its times do not keep pace with its RR intervals")
         times_s = interval_ends_s(times_s, rr_s)
     rising = np.diff(np.maximum.accumulate(times_s), prepend=-np.inf) > 0
     return rr_track(times_s[rising], rr_s[rising] * 1000)
 
 
 def electrocardiogram(name: str, times_s: Floats, samples: Floats, unit: str) -> Track:
-    rate_hz, runs, (even,) = _evenly(name, times_s, [samples], ECG_RATES_HZ[0], "ecg")
+    rate_hz, runs, (even,) = _evenly(name, times_s, [samples], ECG_RATES_HZ[0])
     return ecg_track(lambda first, last: even[first:last], runs, rate_hz, unit)
 
 
@@ -119,7 +113,7 @@ def light(name: str, times_s: Floats, red: Floats, infrared: Floats) -> tuple[Tr
         warnings.append(
             f"{name} was taken for a MAX30102's raw words, and the bits above its 18 were dropped."
         )
-    rate_hz, runs, (red, infrared) = _evenly(name, times_s, [red, infrared], _LOWEST_LIGHT_RATE_HZ, "red,ir")
+    rate_hz, runs, (red, infrared) = _evenly(name, times_s, [red, infrared], _LOWEST_LIGHT_RATE_HZ)
     for t_s, first, size in runs:
         pair = red[first : first + size], infrared[first : first + size]
         block = ppg.readings(*pair, rate_hz)
@@ -140,11 +134,10 @@ def _has_stray_bits(counts: Floats) -> bool:
     return bool(np.abs(np.diff(known % _FULL_SCALE)).sum() <= np.abs(np.diff(known)).sum())
 
 
-def _evenly(name: str, times_s: Floats, columns: list[Floats], lowest_hz: float, roles: str) -> Waveform:
+def _evenly(name: str, times_s: Floats, columns: list[Floats], lowest_hz: float) -> Waveform:
     step_s = usual_step_s(times_s)
     if not _SHORTEST_STEP_S < step_s < 1.01 / lowest_hz:
         raise InputError(
-            f"{name}: its samples are {step_s:.3g} s apart, and at least {lowest_hz:g} a second are needed; "
-            f"{_UNIT_HINT}{roles}"
+            f"{name}: its samples are {step_s:.3g} s apart, and at least {lowest_hz:g} a second are needed"
         )
     return at_even_rate(times_s, columns, step_s, lowest_hz)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from eupnea.arrays import Floats
 from eupnea.errors import InputError
-from eupnea.readers.file import date_in_name
+from eupnea.readers.file import date_in_name, unix_time_in_name
 from eupnea.readers.options import DateOrder
 
 DAY_S = 86_400.0
@@ -195,7 +195,7 @@ def _likeliest_order(name: str, example: str, days: dict[DateOrder, Floats]) -> 
     # A night that passes midnight moves on by a day under the right order, and a month under the wrong.
     spans = {order: np.nanmax(days[order]) - first_day[order] for order in days}
     orders = [order for order in days if spans[order] == min(spans.values())]
-    if named := date_in_name(name):
+    if named := date_in_name(name) or unix_time_in_name(name):
         named_day = named.toordinal() - _EPOCH
         orders = [order for order in orders if abs(first_day[order] - named_day) <= 1] or orders
     # Nobody writes the month first with dots, and a short year first is too rare to ask about.

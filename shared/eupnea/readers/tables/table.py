@@ -1,128 +1,138 @@
 """A table as a source: its rows put in time, and its columns made tracks."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eupnea.arrays import Floats
+from eupnea.arrays import Floats, Mask
 from eupnea.errors import InputError
-from eupnea.readers.file import File, open_file
+from eupnea.readers import plausible
+from eupnea.readers.file import File
+from eupnea.readers.foreign import EXPORT_INSTEAD
+from eupnea.readers.labels import Rank
 from eupnea.readers.options import ReadOptions
-from eupnea.readers.source import Source, check_duration
+from eupnea.readers.source import NoSignalError, NotARecordingError, Source, Track
 from eupnea.readers.tables import signals
-from eupnea.readers.tables.axis import Axis, build_axis, spread_repeats
+from eupnea.readers.tables.axis import spread_repeats
 from eupnea.readers.tables.columns import Columns, read_columns
-from eupnea.readers.tables.header import find_layout, words_in
+from eupnea.readers.tables.header import find_layout
 from eupnea.readers.tables.layout import Layout
-from eupnea.readers.tables.names import SIGNALS, meaning
-from eupnea.readers.tables.sheets import Sheet, text_encodings, text_sheets
+from eupnea.readers.tables.light_pair import add_other_colour
+from eupnea.readers.tables.names import SIGNAL_TITLES, SIGNALS
+from eupnea.readers.tables.refusals import is_oscar
+from eupnea.readers.tables.sheets import Sheet
+from eupnea.readers.tables.timing import axis_of
+from eupnea.readers.tables.unnamed import columns_flag
 
-_TIME_HINT = "write it like 2025-03-06 22:20:56, or as seconds"
+#: No more rows than this, under a name such as "Mean SpO2", are a night's summary.
+_SUMMARY_ROWS = 2
 
 
 def read_table(file: File, options: ReadOptions, sheets: Iterable[Sheet]) -> Source:
     name = file.name
     layout = find_layout(name, sheets, options)
     columns = read_columns(name, layout, options)
-    source = Source(name=name, clock=None, tracks=[])
+    source = Source(name=name, clock=None, tracks=[], on_cpap=is_oscar(layout.sheet))
+    _check_signals(name, layout, columns)
     if ("red" in columns.values) != ("ir" in columns.values) and len(columns.values) == 1:
-        _add_other_colour(file, source, columns, options)
-    if columns.times is None and layout.odd_time and not options.rate_hz:
-        raise InputError(f"{name}: the time {layout.odd_time[:40]!r} cannot be read; {_TIME_HINT}")
-    axis = _axis(name, columns, options)
-    source.clock = axis.clock
-    source.warnings += (f"{name}: {text}." for text in layout.warnings + columns.warnings + axis.warnings)
+        source.parts.append(add_other_colour(file, columns, options))
+    axis = axis_of(name, layout, columns, options)
+    source.clock = axis.clock or layout.start
+    notes = layout.warnings + columns.warnings + axis.warnings
     values = {role: column[axis.rows] for role, column in columns.values.items()}
     # A night of ECG is millions of rows, and what follows needs the room.
     del columns
-    _add_tracks(source, axis, values, layout)
+    _Tracks(source, axis.times_s, values, layout, notes).add_all()
+    source.warnings[:0] = (f"{name}: {text}." for text in notes)
     return source
 
 
-def _axis(name: str, columns: Columns, options: ReadOptions) -> Axis:
-    present = [columns.values[role] for role in SIGNALS if role in columns.values]
-    if columns.times is None:
-        return _counted_axis(name, columns, options)
-    known = columns.times.known
-    timeless = columns.lines[~known & np.any([~np.isnan(values) for values in present], axis=0)]
-    if not known.any() or len(timeless) > max(known.sum() / 10, 3):
-        line = timeless[0] if len(timeless) else columns.lines[0]
-        raise InputError(f"{name}, line {line}: the time cannot be read; {_TIME_HINT}")
-    # Totals and averages stand below the last row.
-    if len(lost := timeless[timeless < columns.lines[known][-1]]):
-        columns.warnings.append(
-            f"rows with no readable time were left out ({len(lost):,}, from line {lost[0]})"
+def _check_signals(name: str, layout: Layout, columns: Columns) -> None:
+    """Refuse what can be seen to be no signal before the times are looked at."""
+    roles = [role for role in SIGNALS if role in columns.values]
+    if all(np.isnan(columns.values[role]).all() for role in roles):
+        titles = " and ".join(SIGNAL_TITLES[role] for role in roles)
+        raise NoSignalError(f"{name}: holds no valid reading; its {titles} column is empty of numbers")
+    is_statistic = layout.spo2_ranks and not {Rank.PLAIN, Rank.VAGUE} & set(layout.spo2_ranks.values())
+    if is_statistic and len(columns.lines) <= _SUMMARY_ROWS:
+        raise NotARecordingError(f"{name}: a night's summary, with no readings; {EXPORT_INSTEAD}")
+    if roles != ["rr"] or columns.times is not None:
+        return
+    # With no times to keep pace with, only their shape tells intervals from a converter's counts.
+    values = columns.values["rr"]
+    as_ecg = f"give {columns_flag(layout, {layout.columns['rr']: 'ecg'})} with its samples a second in --rate"
+    if plausible.looks_like_ecg(values):
+        raise InputError(f"{name}: its values are a waveform, not RR intervals; if it is an ECG, {as_ecg}")
+    if layout.guessed and plausible.may_be_a_waveform(values):
+        raise InputError(
+            f"{name}: its column has no known name, and may be RR intervals or a waveform; "
+            f"for intervals give --columns rr, and for an ECG {as_ecg}"
         )
-    return build_axis(name, columns.times, columns.lines, np.fmax.reduce(present), options.zone)
 
 
-def _counted_axis(name: str, columns: Columns, options: ReadOptions) -> Axis:
-    """Rows with no times follow one another, each after its own interval or at the given rate."""
-    rr_ms = signals.in_milliseconds(columns.values["rr"]) if "rr" in columns.values else None
-    if rr_ms is not None and not {"ecg", "red"} & set(columns.values):
-        times_s = np.cumsum(np.where(rr_ms > 0, rr_ms, 0)) / 1000
-    elif options.rate_hz:
-        times_s = np.arange(len(columns.lines)) / options.rate_hz
-    else:
-        usual = " (a MAX30102 is usually run at 25)" if "red" in columns.values else ""
-        raise InputError(f"{name}: has no column of times; give its rows a second with --rate{usual}")
-    check_duration(name, float(times_s[-1]))
-    return Axis(rows=np.arange(len(times_s)), times_s=times_s)
+class _Tracks:
+    """Makes a source's tracks from the columns, which are in time order."""
 
+    def __init__(
+        self, source: Source, times_s: Floats, values: dict[str, Floats], layout: Layout, notes: list[str]
+    ) -> None:
+        self._source, self._name, self._layout, self._notes = source, source.name, layout, notes
+        self._times_s, self._values = times_s, values
+        self._problems: list[InputError] = []
 
-def _add_tracks(source: Source, axis: Axis, values: dict[str, Floats], layout: Layout) -> None:
-    name = source.name
-    several = sum(role in values for role in ("spo2", "rr", "ecg")) > 1
+    def add_all(self) -> None:
+        """One track of oxygen and one of the heart. A bad column spoils the table only if all are bad."""
+        for ways in ((self._oximetry, self._light), (self._ecg, self._beats)):
+            track = next(filter(None, map(self._attempt, ways)), None)
+            self._source.tracks += [track] if track else []
+        if self._problems and not self._source.tracks:
+            raise self._problems[0]
+        self._source.warnings += (f"{problem}, so that column was left out." for problem in self._problems)
 
-    def own(role: str) -> tuple[Floats, NDArray[np.bool_]]:
-        """A signal's rows and their times. Where signals share a table, an empty cell is another's row."""
-        rows = ~np.isnan(values[role]) if several else np.ones(len(axis.rows), bool)
-        return axis.times_s[rows], rows
+    def _attempt(self, make: Callable[[], Track | None]) -> Track | None:
+        try:
+            return make()
+        except InputError as problem:
+            self._problems.append(problem)
+            return None
 
-    if "spo2" in values and np.any(values["spo2"] > 0):
-        times_s, rows = own("spo2")
-        pulse, perfusion, motion = (
-            values[role][rows] if role in values else None for role in ("pulse", "perfusion", "motion")
+    def _rows_of(self, role: str) -> Mask:
+        """Where signals share a table, an empty cell is another's row."""
+        is_shared = sum(each in self._values for each in ("spo2", "rr", "ecg")) > 1
+        return ~np.isnan(self._values[role]) if is_shared else np.ones(len(self._times_s), bool)
+
+    def _oximetry(self) -> Track | None:
+        if "spo2" not in self._values or not np.any(self._values["spo2"] > 0):
+            return None
+        rows = self._rows_of("spo2")
+        own = {role: column[rows] for role, column in self._values.items()}
+        pulse, perfusion, motion = (own.get(role) for role in ("pulse", "perfusion", "motion"))
+        times_s = self._times_s[rows]
+        return signals.oximetry(self._name, times_s, own["spo2"], pulse, perfusion, motion, self._notes)
+
+    def _light(self) -> Track | None:
+        if not {"red", "ir"} <= self._values.keys():
+            return None
+        red, infrared = self._values["red"], self._values["ir"]
+        track, warnings = signals.light(self._name, spread_repeats(self._times_s), red, infrared)
+        self._source.warnings += warnings
+        return track
+
+    def _ecg(self) -> Track | None:
+        if "ecg" not in self._values or np.isnan(self._values["ecg"]).all():
+            return None
+        rows = self._rows_of("ecg")
+        times_s = spread_repeats(self._times_s[rows])
+        return signals.electrocardiogram(
+            self._name, times_s, self._values["ecg"][rows], self._layout.units["ecg"]
         )
-        notes: list[str] = []
-        source.tracks.append(
-            signals.oximetry(name, times_s, values["spo2"][rows], pulse, perfusion, motion, notes)
-        )
-        source.warnings += (f"{name}: {text}." for text in notes)
-    elif "red" in values and "ir" in values:
-        track, warnings = signals.light(name, spread_repeats(axis.times_s), values["red"], values["ir"])
-        source.tracks.append(track)
-        source.warnings += warnings
-    if "ecg" in values and not np.isnan(values["ecg"]).all():
-        times_s, rows = own("ecg")
-        source.tracks.append(
-            signals.electrocardiogram(name, spread_repeats(times_s), values["ecg"][rows], layout.units["ecg"])
-        )
-    elif "rr" in values:
-        rr_ms = signals.in_milliseconds(values["rr"])
-        if rr_ms is not None:
-            source.tracks.append(signals.beats(name, axis.times_s, rr_ms))
-        elif not source.tracks:
-            raise InputError(f"{name}: its RR column does not hold beat intervals in milliseconds or seconds")
 
-
-def _add_other_colour(file: File, source: Source, columns: Columns, options: ReadOptions) -> None:
-    """Loggers write red and infrared to two files, whose names differ in that word."""
-    other = "ir" if "red" in columns.values else "red"
-    own_words = [word.casefold() for word in words_in(file.path.name)]
-    for path in sorted(file.path.parent.iterdir()):
-        differing = [b for a, b in zip(own_words, words_in(path.name.casefold()), strict=False) if a != b]
-        same_digits = list(filter(str.isdigit, path.name)) == list(filter(str.isdigit, file.path.name))
-        if len(differing) == 1 and meaning(differing[0]).role == other and same_digits:
-            twin = open_file(path)
-            sheets = text_sheets(twin, text_encodings(twin, options.encoding))
-            values = read_columns(twin.name, find_layout(twin.name, sheets, options), options).values
-            if len(values.get(other, ())) != len(columns.lines):
-                raise InputError(f"{file.name} and {twin.name} do not hold the same number of light samples")
-            columns.values[other] = values[other]
-            source.parts.append(path)
-            return
-    raise InputError(
-        f"{file.name}: holds one colour of light, and no file with {other!r} in its name lies beside it"
-    )
+    def _beats(self) -> Track | None:
+        if "rr" not in self._values:
+            return None
+        if (rr_ms := signals.in_milliseconds(self._values["rr"])) is not None:
+            return signals.beats(self._name, self._times_s, rr_ms)
+        # Beside oximetry, RR is a monitor's rate of breathing, and nothing is amiss.
+        if self._source.tracks:
+            return None
+        raise signals.not_intervals(self._name)

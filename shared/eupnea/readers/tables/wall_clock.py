@@ -12,6 +12,8 @@ from eupnea.readers.zones import clock_change_s
 
 HOUR_S = 3600.0
 EPOCH = datetime(1970, 1, 1)
+#: Times of day that begin this early, with no date, are a stopwatch's.
+STOPWATCH_START_S = 10.0
 
 #: A step back of less than this is a late row, not the clock's doing.
 _SMALLEST_JUMP_BACK_S = 60.0
@@ -37,7 +39,9 @@ def passed_s(name: str, wall_s: Floats, dated: bool, zone: tzinfo | None, warnin
     wall_s = _part_doubled_hour(wall_s)
     steps_s = np.diff(wall_s)
     jumps_back = steps_s < -_SMALLEST_JUMP_BACK_S
-    if np.count_nonzero(jumps_back) > _MOST_JUMPS_BACK:
+    # A logger left on for weeks passes midnight many times, which says nothing of the rows' order.
+    at_midnight = steps_s < -DAY_S + HOUR_S
+    if np.count_nonzero(jumps_back & ~at_midnight) > _MOST_JUMPS_BACK:
         return wall_s
     corrections_s = np.zeros(len(wall_s))
     for at in np.flatnonzero(jumps_back | (steps_s > HOUR_S / 2)).tolist():

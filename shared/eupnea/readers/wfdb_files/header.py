@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import time
+from datetime import datetime, time
 from pathlib import Path
 
 from eupnea.errors import InputError
@@ -64,6 +64,8 @@ class Header:
     sampling_frequency: float
     length: int
     clock: Clock
+    #: The base time and date as they are written, if they make no sense.
+    unreadable_start: str
     signals: list[Signal]
     segments: list[Segment]
 
@@ -89,11 +91,17 @@ def read_header(file: File) -> Header:
     # Annotations can still be read with a header whose signal files are not there to be misread.
     if len(lines) < len(others) and (is_segmented or _names_a_file(file.path, others)):
         raise InputError(f"{file.name}: damaged WFDB header: a line describes no signal or segment")
+    base_time, base_date = record["base_time"] or "", record["base_date"] or ""
+    clock = _clock(base_time, base_date)
+    # Zeros are how a header says that it has no time or date.
+    lost_time = clock is None and base_time.strip("0:.")
+    lost_date = not isinstance(clock, datetime) and base_date.strip("0/")
     return Header(
         path=file.path,
         sampling_frequency=frequency_hz,
         length=int(record["length"] or 0),
-        clock=_clock(record["base_time"] or "", record["base_date"] or ""),
+        clock=clock,
+        unreadable_start=f"{base_time} {base_date}".strip() if lost_time or lost_date else "",
         signals=[] if is_segmented else [_signal(line) for line in lines],
         segments=[Segment(line["record_name"], int(line["length"])) for line in lines if is_segmented],
     )

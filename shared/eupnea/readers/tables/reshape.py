@@ -1,0 +1,116 @@
+"""Logs that are not laid out as one column a signal, turned into sheets that are."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+from eupnea.readers.tables.cells import filled
+from eupnea.readers.tables.names import SIGNALS, meaning
+from eupnea.readers.tables.numbers import is_no_reading
+from eupnea.readers.tables.sheets import HEAD_ROWS, MAX_COLUMNS, Row, Sheet
+
+_KEY = re.compile(
+    r"(?<![\w%])((?:(?:heart|pulse|blood|oxygen|o2) )?%?[a-z]\w*)(?: ?[(\[][^)\]]{1,6}[)\]])?\s*[=:]",
+    re.IGNORECASE | re.ASCII,
+)
+_AROUND_A_VALUE = ' \t,;|/"'
+#: A log names its signal on at least this many lines. Settings and summaries name it once.
+_FEWEST_KEYED_ROWS = 5
+
+#: In a table with one row a reading, what the column that names the signal is called, and that of its value.
+_NAME_COLUMN = re.compile(
+    r"event|entity_id|channel|signal|sensor|metric|parameter|variable|measurement|type|name"
+)
+_VALUE_COLUMN = re.compile(r"data/duration|value|state|reading")
+_STACKED_ROLES = ("spo2", "pulse")
+
+_LEADING_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}")
+_LATER_THOUSANDS = re.compile(r"[0-9]{3}(\.[0-9]+)?")
+
+
+def keyed(sheet: Sheet) -> Sheet | None:
+    """Lines such as `23:10:00 SPO2=096% BPM=062`, with a column for each key and one for what comes first."""
+    if sheet.separator != ";":
+        return None
+    keys = Counter(key for row in sheet.head for key in _pairs(row)[1])
+    fewest = max(_FEWEST_KEYED_ROWS, len(sheet.head) / 10)
+    names = [key for key, count in keys.items() if count >= fewest][: MAX_COLUMNS - 1]
+    if not any(meaning(key).role in SIGNALS for key in names):
+        return None
+
+    def as_columns(row: Row) -> Row:
+        before, pairs = _pairs(row)
+        return [before, *(pairs.get(key, "") for key in names)] if pairs.keys() & names else []
+
+    reshaped = _each_row(sheet, as_columns)
+    has_time = any(char.isdigit() for row in reshaped.head if row for char in row[0])
+    return replace(reshaped, separator="", names=["time" if has_time else "", *names])
+
+
+def _pairs(row: Row) -> tuple[str, dict[str, str]]:
+    before, *rest = _KEY.split(";".join(row))
+    values = (value.strip(_AROUND_A_VALUE) for value in rest[1::2])
+    return before.strip(_AROUND_A_VALUE + "[]->"), dict(zip(rest[::2], values, strict=True))
+
+
+def stacked(sheet: Sheet) -> Sheet | None:
+    """Rows that each name their signal, as OSCAR and Home Assistant export, with a column for each."""
+    header = [cell.strip().casefold() for cell in next(iter(sheet.head), [])[:MAX_COLUMNS]]
+    name_at, value_at = (
+        next((at for at, cell in enumerate(header) if form.fullmatch(cell)), None)
+        for form in (_NAME_COLUMN, _VALUE_COLUMN)
+    )
+    if name_at is None or value_at is None:
+        return None
+    counts = Counter(row[name_at] for row in islice(sheet.rows(), 1, None) if len(row) >= len(header))
+    by_merit = sorted(counts, key=lambda label: (meaning(label).rank, counts[label]), reverse=True)
+    spo2, pulse = ([label for label in by_merit if meaning(label).role == role] for role in _STACKED_ROLES)
+    if not spo2:
+        return None
+    labels = [spo2[0], *pulse[:1]]
+    others = [at for at in range(len(header)) if at not in (name_at, value_at)]
+
+    def as_columns(row: Row) -> Row:
+        if len(row) < len(header) or row[name_at] not in labels:
+            return []
+        # An empty cell would now mean another signal's row.
+        value = "0" if is_no_reading(row[value_at]) else row[value_at]
+        return [*(row[at] for at in others), *(value if row[name_at] == label else "" for label in labels)]
+
+    reshaped = _each_row(sheet, as_columns)
+    head = list(islice(filter(None, reshaped.rows()), HEAD_ROWS))
+    names = [*(header[at] for at in others), *labels]
+    return replace(reshaped, head=head, separator="", names=names, is_stacked=True, unread=spo2[1:])
+
+
+def with_cells_joined(sheet: Sheet, first: int, last: int, width: int) -> Sheet:
+    """Columns from `first` to `last` as one cell, together with any cells that a row has beyond `width`."""
+
+    def joined(row: Row) -> Row:
+        end = last + 1 + max(len(row) - width, 0)
+        return [*row[:first], " ".join(row[first:end]), *[""] * (last - first), *row[end:]] if row else row
+
+    return _each_row(sheet, joined)
+
+
+def with_thousands_joined(sheet: Sheet, column: int, header: Row) -> Sheet:
+    """Mend rows in which an unquoted time such as 1,000 has become two cells."""
+
+    def joined(row: Row) -> Row:
+        if len(row) <= len(header) or not _LEADING_THOUSANDS.fullmatch(row[column]):
+            return row
+        end = column + 1
+        while end - column <= filled(row) - filled(header) and _LATER_THOUSANDS.fullmatch(row[end]):
+            end += 1
+        return [*row[:column], "".join(row[column:end]), *row[end:]]
+
+    return _each_row(sheet, joined)
+
+
+def _each_row(sheet: Sheet, change: Callable[[Row], Row]) -> Sheet:
+    def rows() -> Iterator[Row]:
+        return map(change, sheet.rows())
+
+    return replace(sheet, head=[change(row) for row in sheet.head], rows=rows)

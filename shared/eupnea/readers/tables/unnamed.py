@@ -1,0 +1,197 @@
+"""Tables with no known names, read by what their values can be. Each guess is stated."""
+
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+import numpy as np
+
+from eupnea.arrays import Floats
+from eupnea.errors import InputError
+from eupnea.readers import plausible
+from eupnea.readers.tables.cells import filled, is_data, mostly
+from eupnea.readers.tables.interval_lists import is_list
+from eupnea.readers.tables.layout import Layout, assign
+from eupnea.readers.tables.names import Name, meaning
+from eupnea.readers.tables.numbers import is_no_reading, is_number
+from eupnea.readers.tables.sheets import MAX_COLUMNS, Row, Sheet
+from eupnea.readers.tables.stamps import split_stamp
+
+_UNKNOWN = Name("", "")
+#: Viatom's apps write the time before the date, in any language.
+_VIATOM_TIME = re.compile(r"\s*\d\d?:\d\d:\d\d.*\d{4}")
+#: Empatica's IBI.csv opens with its start in Unix time.
+_EMPATICA_START = re.compile(r"\s*([12]\d{9}(?:\.\d*)?)\W+IBI\W*", re.IGNORECASE)
+#: A light sensor's counts are higher than any interval.
+_LOWEST_LIGHT = 3000
+#: With no name to vouch for them, intervals need a median in this range.
+_CLEAR_RR_MS = (250, 2500)
+
+
+def by_content(name: str, sheet: Sheet, colours: set[str]) -> Iterator[Layout]:
+    """Light or intervals alone, intervals beside their times, or time, SpO2 and pulse.
+
+    `colours` are those of light that the file's name mentions.
+    """
+    outlined = outline(sheet)
+    if outlined is None:
+        return
+    layout, names = outlined
+    layout.guessed = True
+    if len(names) == 1:
+        found = _lone_column(layout, colours)
+    else:
+        found = _timed_intervals(layout, names) or _oximetry(name, layout, names)
+    if found:
+        yield layout
+
+
+def outline(sheet: Sheet) -> tuple[Layout, list[Name]] | None:
+    """The rows of data with their columns of dates and times, and what the row above calls each column."""
+    rows = [row for row in sheet.head if is_data(row)]
+    width = filled(rows[len(rows) // 2]) if rows else 0
+    if not 0 < width <= MAX_COLUMNS:
+        return None
+    first = next(i for i, row in enumerate(sheet.head) if is_data(row) and filled(row) == width)
+    layout = Layout(sheet=sheet, first_row=first, header=[])
+    if start := _EMPATICA_START.fullmatch(" ".join(sheet.head[first])):
+        layout.start, layout.first_row = datetime.fromtimestamp(float(start[1]), UTC), first + 1
+    names = [meaning(cell) for cell in row_above(layout, width)]
+    return assign(layout, [name if name.role in ("time", "date") else _UNKNOWN for name in names]), names
+
+
+def row_above(layout: Layout, width: int) -> Row:
+    """What may be the names of a table's first `width` columns."""
+    above = (row for row in reversed(layout.sheet.head[: layout.first_row]) if filled(row) >= width)
+    return next(above, [""] * width)[:width]
+
+
+def columns_flag(layout: Layout, roles: dict[int, str]) -> str:
+    """The flag that gives these columns their roles, and keeps the layout's dates and times."""
+    words = {"clock": "time", "elapsed": "time", "am_pm": "time", "date": "date"}
+    by_column = {at: words.get(role, role) for role, at in layout.columns.items()}
+    if "elapsed" in layout.columns and (unit := layout.units.get("elapsed")):
+        by_column[layout.columns["elapsed"]] = f"time_{unit}"
+    by_column |= roles
+    listed = ",".join(by_column.get(column, "-") for column in range(max(by_column) + 1))
+    return f"--columns={listed}" if listed.startswith("-") else f"--columns {listed}"
+
+
+def rises(values: Floats) -> bool:
+    """Whether values only ever go up, as times do and signals do not."""
+    return len(values) > 10 and bool(np.all(np.diff(values) > 0))
+
+
+def add_ring_motion(layout: Layout) -> None:
+    """Viatom's apps put motion after time, SpO2 and pulse."""
+    places = [layout.columns.get(role) for role in ("clock", "spo2", "pulse")]
+    if places != [0, 1, 2] or "motion" in layout.columns or 3 in layout.columns.values() or layout.told:
+        return
+    is_unnamed = len(layout.header) <= 3 or not meaning(layout.header[3]).role
+    if is_unnamed and layout.sample(3) and _is_viatoms(layout):
+        layout.columns["motion"] = 3
+
+
+def _is_viatoms(layout: Layout) -> bool:
+    return mostly(bool(_VIATOM_TIME.match(cell)) for cell in layout.sample(0))
+
+
+def _lone_column(layout: Layout, colours: set[str]) -> bool:
+    values = layout.values(0)
+    if len(colours) == 1 and len(values) and np.median(values) > _LOWEST_LIGHT:
+        assign(layout, [Name(min(colours), "")])
+        return True
+    lines = layout.sheet.head[layout.first_row :]
+    # Lists of one length on every line are columns.
+    lengths = {len(re.findall(r"[0-9.]+", line[0])) for line in lines if line and is_list(line[0])}
+    is_ragged = not mostly(is_list(line[0]) for line in lines if line) or len(lengths) > 1
+    is_numbers = mostly(is_data(line) for line in lines if filled(line))
+    layout.columns.clear()
+    layout.units.clear()
+    if not (is_numbers and _could_be_rr(layout.values(0, lists=is_ragged))):
+        return False
+    assign(layout, [Name("rr", "")])
+    layout.warnings.append("its column has no known name, so it was read as RR intervals")
+    return True
+
+
+def _timed_intervals(layout: Layout, names: list[Name]) -> bool:
+    """Intervals are known by adding up to the times beside them."""
+    unknown = [
+        at for at, name in enumerate(names) if name.role in ("", "rr") and at not in layout.columns.values()
+    ]
+    times: dict[int | None, Floats]
+    if "clock" in layout.columns:
+        clock = layout.cells(layout.columns["clock"])
+        times = {None: np.unwrap([split_stamp(cell).seconds for cell in clock], period=86_400)}
+    else:
+        counters = [layout.columns["elapsed"]] if "elapsed" in layout.columns else unknown[:2]
+        times = {at: layout.values(at) for at in counters}
+    for time_at, stamps in times.items():
+        for rr_at in (at for at in unknown if at != time_at):
+            if unit := _unit_that_adds_up(stamps, layout.values(rr_at, lists=True), is_clock=time_at is None):
+                layout.columns["rr"], layout.units["rr"] = rr_at, ""
+                if time_at is not None:
+                    layout.columns["elapsed"], layout.units["elapsed"] = time_at, unit
+                if layout.start is None:
+                    layout.warnings.append(
+                        f"its columns have no known names, so column {rr_at + 1} was read as RR"
+                    )
+                return True
+    return False
+
+
+def _unit_that_adds_up(stamps: Floats, intervals: Floats, *, is_clock: bool) -> str:
+    """The unit in which the stamps advance by the intervals; "" if there is none."""
+    if len(stamps) < 5 or not _could_be_rr(intervals) or np.isnan(stamps).any() or np.ptp(intervals) == 0:
+        return ""
+    rr_s = intervals * (plausible.rr_unit_ms(intervals) or 1) / 1000
+    for unit, unit_s in (("s", 1), ("ms", 1e-3)):
+        steps_s = np.diff(stamps) * unit_s
+        # Times that step beat by beat may have holes. Coarse ones must agree in their sum.
+        is_exact = len(stamps) == len(rr_s) and any(
+            np.median(np.abs(steps_s - own_s)) < 0.005 for own_s in (rr_s[1:], rr_s[:-1])
+        )
+        is_coarse = is_clock or len(np.unique(steps_s.round(3))) > 1
+        if is_exact or (is_coarse and abs(steps_s.sum() / rr_s.sum() - 1) < 0.02):
+            return unit
+    return ""
+
+
+def _oximetry(name: str, layout: Layout, names: list[Name]) -> bool:
+    at = max(layout.columns.values(), default=len(names)) + 1
+    if "clock" not in layout.columns or at + 1 >= len(names):
+        return False
+    if names[at].role or names[at + 1].role not in ("", "pulse"):
+        return False
+    first, second = layout.values(at), layout.values(at + 1)
+    is_readings = all(is_number(cell) or is_no_reading(cell) for cell in layout.sample(at)[:3])
+    if not (is_readings and layout.cells(at) and _could_be_oximetry(first, second)):
+        return False
+    order_is_known = names[at + 1].role == "pulse" or _is_viatoms(layout)
+    if not order_is_known and len(plausible.readings_in(first)) and _could_be_oximetry(second, first):
+        flags = (columns_flag(layout, {at: a, at + 1: b}) for a, b in (("spo2", "pulse"), ("pulse", "spo2")))
+        raise InputError(
+            f"{name}: its columns have no known names, and both {at + 1} and {at + 2} could be SpO2; "
+            f"give {' or '.join(flags)}"
+        )
+    layout.columns |= {"spo2": at, "pulse": at + 1}
+    layout.warnings.append(
+        f"its columns have no known names, so column {at + 1} was read as SpO2 and the next as pulse"
+    )
+    return True
+
+
+def _could_be_oximetry(spo2: Floats, pulse: Floats) -> bool:
+    """A file may begin with nothing but marks for no reading."""
+    if not len(plausible.readings_in(spo2)) and not len(plausible.readings_in(pulse)):
+        return True
+    return plausible.are_clearly_saturations(spo2) and plausible.could_be_pulse(pulse)
+
+
+def _could_be_rr(values: Floats) -> bool:
+    """In milliseconds or, with fractions, seconds."""
+    if not len(values) or rises(values) or values.min() < 0:
+        return False
+    median_ms = np.median(values) * (1000 if np.any(values % 1) and np.median(values) < 10 else 1)
+    return bool(_CLEAR_RR_MS[0] <= median_ms <= _CLEAR_RR_MS[1])
