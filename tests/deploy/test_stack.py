@@ -75,7 +75,7 @@ def test_three_sensors_reach_every_panel_and_forget_removes_them(tmp_path):
         stack.eupnea("forget", "short", "--yes")
         assert stack.influx.points("night = 'short'") == []
         assert stack.influx.points("role = 'final' AND night = 'long'") == written
-        assert home_assistant(stack, "Screening result") == "None"
+        assert home_assistant(stack, "Screening result") == night.summary.screening.category
 
         logs = "".join(stack.log(name) for name in stack.processes)
         assert [path.name for path in stack.secrets.glob("[!.]*") if stack.secret(path.name) in logs] == []
