@@ -21,7 +21,13 @@ NO_CONTACT = "the strap has lost contact with the skin; wet its electrodes and t
 _NO_INTERVALS = (
     "the strap sends no beat intervals; wet its electrodes and tighten it (most watches never send any)"
 )
-_WIDE_RATE, _CONTACT, _KNOWS_CONTACT, _ENERGY, _INTERVALS = 0x01, 0x02, 0x04, 0x08, 0x10
+# The flags of a Heart Rate Measurement.
+_RATE_IS_16_BITS = 0x01
+_CONTACT_DETECTED = 0x02
+_CONTACT_SUPPORTED = 0x04
+_HAS_ENERGY_EXPENDED = 0x08
+_HAS_RR_INTERVALS = 0x10
+_TICKS_PER_S = 1024
 #: Some straps count in thousandths of a second where the standard says 1024ths.
 _CLOCK_TOLERANCE = 0.03
 #: A beat is reported within about a second. One later than this follows beats that the strap left out.
@@ -37,33 +43,34 @@ class Measurement(NamedTuple):
 
 def decode_measurement(data: bytes) -> Measurement:
     flags = data[0] if data else 0
-    start = 2 + bool(flags & _WIDE_RATE) + 2 * bool(flags & _ENERGY)
-    body = data[start:] if flags & _INTERVALS else b""
+    rate_bytes = 2 if flags & _RATE_IS_16_BITS else 1
+    energy_bytes = 2 if flags & _HAS_ENERGY_EXPENDED else 0
+    body = data[1 + rate_bytes + energy_bytes :] if flags & _HAS_RR_INTERVALS else b""
     ticks = struct.unpack_from(f"<{len(body) // 2}H", body)
-    contact = bool(flags & _CONTACT or not flags & _KNOWS_CONTACT)
-    return Measurement(contact, [tick / 1024 for tick in ticks if tick])
+    contact = bool(flags & _CONTACT_DETECTED or not flags & _CONTACT_SUPPORTED)
+    return Measurement(contact, [tick / _TICKS_PER_S for tick in ticks if tick])
 
 
 def read_intervals(link: Link, clock: Clock) -> Session:
     link.subscribe(MEASUREMENT)
     beats = _Beats()
-    yield from flushing(_follow(link, beats, clock), beats.take)
+    yield from flushing(_stream_intervals(link, beats, clock), beats.take)
 
 
-def _follow(link: Link, beats: "_Beats", clock: Clock) -> Iterator[Message]:
+def _stream_intervals(link: Link, beats: "_Beats", clock: Clock) -> Iterator[Message]:
     watch = SignalWatch(clock, PATIENCE_S, _NO_INTERVALS)
-    heard_s = clock.now()
+    received_s = clock.now()
     while not clock.stopped:
         good = False
-        for heard_s, _, data in link.receive(1.0):
+        for received_s, _, data in link.receive(1.0):
             measurement = decode_measurement(data)
             if measurement.contact and measurement.intervals_s:
-                beats.add(measurement.intervals_s, heard_s)
+                beats.add(measurement.intervals_s, received_s)
                 good = True
         yield from watch.update(good)
         if clock.now() - beats.waiting_since_s >= BLOCK_S:
             yield from beats.take()
-        if clock.now() - heard_s > _SILENT_S:
+        if clock.now() - received_s > _SILENT_S:
             raise UnavailableError("the strap has fallen silent; check its battery")
 
 
@@ -74,6 +81,7 @@ class _Beats:
         self._timeline: Timeline | None = None
         self._sum_s = 0.0
         self._latest_s = -math.inf
+        #: The time of each beat not yet sent, and the interval that it ended.
         self._waiting: list[tuple[float, float]] = []
 
     @property

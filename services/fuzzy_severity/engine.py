@@ -41,7 +41,8 @@ def infer(book: Rulebook, *, spo2: float | None, index: float | None, intensity:
     for number, rule in enumerate(book.rules, 1):
         strength = min((degrees[name][term] for name, term in rule.conditions.items()), default=1.0)
         if strength > 0:
-            output = np.fmax(output, np.fmin(strength, trimf(_UNIVERSE, book.severity[rule.severity])))
+            consequent = trimf(_UNIVERSE, book.severity[rule.severity])
+            output = np.fmax(output, np.fmin(strength, consequent))
             fired.append(FiredRule(number=number, text=_in_words(rule, values), strength=round(strength, 3)))
     severity = float(centroid(_UNIVERSE.tolist(), output.tolist()))
     # Reversed, so that a tie goes to the worse category.
@@ -51,13 +52,17 @@ def infer(book: Rulebook, *, spo2: float | None, index: float | None, intensity:
 
 
 def _fuzzify(sets: Mapping[str, Triangle], value: float | None) -> dict[str, float]:
+    """The value's degree of membership in each set."""
     if value is None:
-        return {term: float(position == 0) for position, term in enumerate(sets)}
+        mildest = next(iter(sets), None)
+        return {term: float(term == mildest) for term in sets}
     peaks = [peak for _, peak, _ in sets.values()]
     degrees = {}
     for term, triangle in sets.items():
-        on_shoulder = value <= triangle[1] == min(peaks) or value >= triangle[1] == max(peaks)
-        degrees[term] = 1.0 if on_shoulder else _degree(triangle, value)
+        _, peak, _ = triangle
+        on_left_shoulder = peak == min(peaks) and value <= peak
+        on_right_shoulder = peak == max(peaks) and value >= peak
+        degrees[term] = 1.0 if on_left_shoulder or on_right_shoulder else _degree(triangle, value)
     return degrees
 
 

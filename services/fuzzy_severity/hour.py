@@ -13,6 +13,12 @@ USABLE_S = 60.0
 MEASURED_S = 600.0
 MEASURED_SHARE = 0.5
 
+# The most that a minute can hold. Another producer's minute that says more is faulty, and is not used.
+_MAX_VALID_S = 61
+_MAX_EPISODES = 60
+_MAX_SNORES = 600
+_MAX_LEVEL_DB = 140
+
 
 @dataclass
 class Tally:
@@ -30,7 +36,9 @@ class Tally:
     left_out_s: float = 0.0
 
     def add_oximetry(self, minute: OximetryMinute) -> None:
-        if not (0 < minute.valid_s <= 61 and minute.lowest_pct is not None and 0 < minute.lowest_pct <= 100):
+        if not 0 < minute.valid_s <= _MAX_VALID_S:
+            return
+        if minute.lowest_pct is None or not 0 < minute.lowest_pct <= 100:
             return
         self.lowest_pct = min(minute.lowest_pct, self.lowest_pct or 100.0)
         if minute.left_out is None:
@@ -39,12 +47,14 @@ class Tally:
             self.left_out_s += minute.valid_s
 
     def add_snoring(self, minute: SnoringMinute) -> None:
-        if not (0 < minute.valid_s <= 61 and 0 <= minute.episodes <= 60 and 0 <= minute.snores <= 600):
+        if not 0 < minute.valid_s <= _MAX_VALID_S:
+            return
+        if not (0 <= minute.episodes <= _MAX_EPISODES and 0 <= minute.snores <= _MAX_SNORES):
             return
         self.heard_s += minute.valid_s
         self.episodes += minute.episodes
         self.snores += minute.snores
-        if minute.calibrated and minute.level_db is not None and 0 <= minute.level_db <= 140:
+        if minute.calibrated and minute.level_db is not None and 0 <= minute.level_db <= _MAX_LEVEL_DB:
             self.calibrated_snores += minute.snores
             self.level_sum_db += minute.level_db * minute.snores
 

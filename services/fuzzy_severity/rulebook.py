@@ -18,7 +18,10 @@ PUBLISHED = Path(__file__).with_name("rules.toml")
 INPUTS = {"spo2": "SpO2", "index": "snoring index", "intensity": "intensity"}
 
 Grade = Literal["normal", "mild", "moderate", "severe", "critical"]
+#: Left foot, peak and right foot.
 Triangle = tuple[float, float, float]
+#: A narrower set of severity would have too few points of the engine's universe for a centroid.
+_NARROWEST = 0.01
 
 
 class Rule(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
@@ -69,12 +72,17 @@ def _check_sets(book: Rulebook) -> None:
         for term, (left, peak, right) in book.sets(name).items():
             if not (left <= peak <= right and 0 < right - left < math.inf):
                 raise ValueError(f"{name}.{term} must be [left foot, peak, right foot], in rising order")
-            if name == "severity" and (left < 0 or right > 1 or right - left < 0.01):
-                raise ValueError(f"severity.{term} must lie between 0 and 1, and be 0.01 wide or more")
+            if name == "severity" and (left < 0 or right > 1 or right - left < _NARROWEST):
+                raise ValueError(
+                    f"severity.{term} must lie between 0 and 1, and be {_NARROWEST} wide or more"
+                )
     for name in INPUTS:
-        by_peak = sorted(book.sets(name).items(), key=lambda item: item[1][1])
-        for (lower, below), (upper, above) in itertools.pairwise(by_peak):
-            if below[2] <= above[0]:
+        sets = book.sets(name)
+        peaks = {term: peak for term, (_, peak, _) in sets.items()}
+        for lower, upper in itertools.pairwise(sorted(sets, key=lambda term: peaks[term])):
+            _, _, lower_ends = sets[lower]
+            upper_begins, _, _ = sets[upper]
+            if lower_ends <= upper_begins:
                 raise ValueError(f"{name}.{lower} and {name}.{upper} must overlap")
 
 

@@ -39,9 +39,7 @@ class FuzzySeverity(Analysis):
 
     def handle(self, message: Message) -> Iterable[Message]:
         if isinstance(message, NightStart):
-            planned = {kind for kinds in message.plan.values() for kind in kinds}
-            if planned & self._reached_s.keys() and not any(self._reached_s.values()):
-                self._reached_s = {kind: 0.0 for kind in self._reached_s if kind in planned}
+            self._expect_planned(message)
             return ()
         reached_s = self._reached_s.get(message.kind)
         if reached_s is None or not reached_s <= message.t_s <= MAX_NIGHT_S or message.t_s % 60:
@@ -60,18 +58,28 @@ class FuzzySeverity(Analysis):
         return results
 
     def preview(self) -> Iterable[Message]:
-        # Earlier hours too: while one sensor is silent they stay open, and the other's news must not wait.
+        # Earlier hours too: while one sensor is silent they stay open, and the other's must not wait.
         return self._grade(self._open, max(self._reached_s.values()))
 
     def finish(self, duration_s: float) -> Iterable[Message]:
         return self._grade(self._open, max(duration_s, *self._reached_s.values()))
 
+    def _expect_planned(self, start: NightStart) -> None:
+        """Stop waiting for a kind of minute that no service will send."""
+        planned = {kind for kinds in start.plan.values() for kind in kinds}
+        expected = [kind for kind in self._reached_s if kind in planned]
+        has_begun = any(self._reached_s.values())
+        if expected and not has_begun:
+            self._reached_s = dict.fromkeys(expected, 0.0)
+
     def _grade(self, hours: Iterable[int], end_s: float) -> list[Severity]:
-        graded = (
-            grade_hour(self._book, self._open[hour], hour * HOUR_S, min(HOUR_S, end_s - hour * HOUR_S))
-            for hour in sorted(hours)
-        )
-        return [Severity(t_s=hour.t_s, hour=hour) for hour in graded if hour]
+        results = []
+        for number in sorted(hours):
+            t_s = number * HOUR_S
+            length_s = min(HOUR_S, end_s - t_s)
+            if hour := grade_hour(self._book, self._open[number], t_s, length_s):
+                results.append(Severity(t_s=t_s, hour=hour))
+        return results
 
 
 @lru_cache(maxsize=1)

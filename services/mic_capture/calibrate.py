@@ -21,6 +21,8 @@ _SERVICE = "mic-capture"
 _READING_DB = (30.0, 120.0)
 #: A meter cannot be read more closely than this while the sound changes.
 _MAX_SPREAD_DB = 4.0
+#: The microphone is overloaded if more than this share of the samples comes this near full scale.
+_CLIPPED_SHARE, _CLIPPED_LEVEL = 0.001, 0.98
 _ADVICE = (
     "Leave the microphone where it stays at night, with the meter or phone beside it. Play a steady hiss or "
     "1 kHz tone from the pillow, about as loud as speech."
@@ -64,7 +66,7 @@ def calibrate(
 
 def steady_level_db(samples: Samples) -> float:
     """The level in dBFS, provided that the sound is fit to calibrate by."""
-    if np.mean(np.abs(samples) > 0.98) > 0.001:
+    if np.mean(np.abs(samples) > _CLIPPED_LEVEL) > _CLIPPED_SHARE:
         raise InputError("the microphone is overloaded; turn the sound or its gain down, and try again")
     powers = samples.reshape(-1, AUDIO_RATE_HZ).var(axis=1)
     spread_db = level_db(powers.max()) - level_db(powers.min())

@@ -20,14 +20,18 @@ Samples = NDArray[np.float32]
 SILENCE_S = 10.0
 #: A dead input may still flicker by a count either way.
 _SILENT_COUNTS = 2
+#: How far the sound card's clock may run from ours, in seconds a second.
 _CLOCK_TOLERANCE = 0.003
 #: Sound is left untouched while it is this close to the clock.
 _SLACK_S = 0.02
+#: A slip is one sample repeated or dropped to make up for that drift. This many a block keep up with it.
 _MAX_SLIPS = math.ceil(_CLOCK_TOLERANCE * BLOCK_S * AUDIO_RATE_HZ)
 #: Lag beyond this is sound that a sound server dropped without saying so.
 _LOST_S = 0.5
+#: Sound this far ahead of the clock is waited for.
 _EARLY_S = 0.1
-_MAX_BARREN_STARTS = 5
+#: Starts of the stream in a row that overflowed before they gave a frame.
+_MAX_EMPTY_STARTS = 5
 
 
 class Frame(NamedTuple):
@@ -42,14 +46,14 @@ class Frame(NamedTuple):
 def capture(microphone: Microphone, clock: Clock) -> Iterator[Frame]:
     """Frames until the clock stops. They abut, except where sound was lost; that shifts no later frame."""
     end_s = -math.inf
-    barren_starts = 0
+    empty_starts = 0
     while not clock.stopped:
-        if barren_starts == _MAX_BARREN_STARTS:
+        if empty_starts == _MAX_EMPTY_STARTS:
             raise UnavailableError("the microphone keeps overflowing; give the machine less other work")
-        barren_starts += 1
+        empty_starts += 1
         run = _UnbrokenSound(microphone, clock, end_s)
         for frame in flushing(run.frames(), run.rest):
-            end_s, barren_starts = frame.end_s, 0
+            end_s, empty_starts = frame.end_s, 0
             yield frame
 
 
@@ -79,7 +83,8 @@ class _UnbrokenSound:
                 return
             heard_s += len(block) / self._microphone.rate_hz
             self._keep_time(heard_s)
-            held += self._frame(self._resampler.resample_chunk(block.astype(np.float32) / FULL_SCALE))
+            resampled = self._resampler.resample_chunk(block.astype(np.float32) / FULL_SCALE)
+            held += self._frame(resampled)
             silent = int(block.max()) - int(block.min()) <= _SILENT_COUNTS
             self._silent_blocks = self._silent_blocks + 1 if silent else 0
             if not silent:
@@ -104,22 +109,31 @@ class _UnbrokenSound:
         self._timeline.advance(heard_s, self._clock.now())
 
     def _frame(self, samples: Samples) -> list[Frame]:
-        if len(samples) > 4 * _MAX_SLIPS:
-            behind_s = self._timeline.at(0.0) - self._origin_s - self._slipped / AUDIO_RATE_HZ
-            slips = min(_MAX_SLIPS, int((abs(behind_s) - _SLACK_S) * AUDIO_RATE_HZ))
-            if slips > 0:
-                slips = slips if behind_s > 0 else -slips
-                samples = _slip(samples, slips)
-                self._slipped += slips
+        samples = self._correct_drift(samples)
         frame = Frame(self._origin_s + self._sent / AUDIO_RATE_HZ, samples)
         self._sent += len(samples)
         return [frame] if len(samples) else []
 
+    def _correct_drift(self, samples: Samples) -> Samples:
+        if len(samples) <= 4 * _MAX_SLIPS:  # too short to hide the slips in
+            return samples
+        drift_s = self._timeline.at(0.0) - self._origin_s
+        behind_s = drift_s - self._slipped / AUDIO_RATE_HZ
+        count = min(_MAX_SLIPS, int((abs(behind_s) - _SLACK_S) * AUDIO_RATE_HZ))
+        if count <= 0:
+            return samples
+        slips = count if behind_s > 0 else -count
+        self._slipped += slips
+        return _slip(samples, slips)
+
 
 def _slip(samples: Samples, count: int) -> Samples:
     """Repeat `count` samples, or drop them if it is negative, where the wave is flattest: no click."""
-    places = np.argpartition(np.abs(np.diff(samples)), abs(count))[: abs(count)]
-    return np.insert(samples, places, samples[places]) if count > 0 else np.delete(samples, places)
+    steepness = np.abs(np.diff(samples))
+    flattest = np.argpartition(steepness, abs(count))[: abs(count)]
+    if count > 0:
+        return np.insert(samples, flattest, samples[flattest])
+    return np.delete(samples, flattest)
 
 
 def level_db(power: float) -> float:

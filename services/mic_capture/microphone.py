@@ -56,7 +56,7 @@ class Microphone:
 
 @contextmanager
 def open_microphone(ports: Ports, name: str) -> Iterator[Microphone]:
-    _hush_sound_libraries()
+    _silence_library_messages()
     with explained("the sound system cannot be started; check that `arecord -l` lists the microphone"):
         audio = ports.audio()
     try:
@@ -91,7 +91,7 @@ def _choose(audio: Any, name: str) -> dict[str, Any]:
 
 
 @cache
-def _hush_sound_libraries() -> object:
+def _silence_library_messages() -> object:
     """ALSA and JACK print a screenful about devices that do not exist each time that PortAudio starts.
 
     The cache keeps the handler alive for as long as they may call it.

@@ -19,6 +19,9 @@ _REPORT_BYTES = 64
 #: More than the system keeps for us, so that a poll ends even if a device floods the port.
 _MAX_READS = 128
 _READ_BYTES = 4096
+_LONGEST_PACKET_BYTES = 9
+#: The device takes one command at a time.
+_BETWEEN_COMMANDS_S = 0.05
 
 
 def _report(data: str) -> bytes:
@@ -38,18 +41,24 @@ class Command(Enum):
 
 
 def _decode_legacy(packet: bytes) -> Reading | None:
-    finger_out, probe_error = packet[0] & 0x10, packet[2] & 0x10
+    status, _waveform, flags, pulse_low_bits, spo2 = packet
+    finger_out = status & 0x10
+    probe_error = flags & 0x10
     if finger_out or probe_error:
         return Reading()
-    return Reading.checked(packet[4], (packet[2] & 0x40) << 1 | packet[3])
+    pulse_top_bit = (flags & 0x40) << 1
+    return Reading.checked(spo2, pulse_top_bit | pulse_low_bits)
 
 
 def _decode_v7(packet: bytes) -> Reading | None:
     # The second byte holds the true top bit of each of the seven that follow.
-    flags, _, _, pulse, spo2, low, high = (
-        byte & 0x7F | (packet[1] >> place & 1) << 7 for place, byte in enumerate(packet[2:])
-    )
-    return Reading() if flags & 0x80 else Reading.checked(spo2, pulse, (high << 8 | low) / 100)
+    _type, top_bits, *body = packet
+    restored = [(byte & 0x7F) | ((top_bits >> place & 1) << 7) for place, byte in enumerate(body)]
+    flags, _waveform, _bar_graph, pulse, spo2, perfusion_low, perfusion_high = restored
+    finger_out = flags & 0x80
+    if finger_out:
+        return Reading()
+    return Reading.checked(spo2, pulse, (perfusion_high << 8 | perfusion_low) / 100)
 
 
 def _decode_hid(packet: bytes) -> Reading | None:
@@ -58,7 +67,8 @@ def _decode_hid(packet: bytes) -> Reading | None:
         return None
     # A model that does not measure perfusion sends 7F 00.
     perfusion_pct = 0.0 if (low, high) == (0x7F, 0) else (high << 7 | low) / 100
-    return Reading.checked(spo2, pulse + (128 if flags & 0x02 else 0), perfusion_pct)
+    pulse_top_bit = 0x80 if flags & 0x02 else 0
+    return Reading.checked(spo2, pulse + pulse_top_bit, perfusion_pct)
 
 
 @dataclass(frozen=True)
@@ -117,8 +127,9 @@ class Cms50:
                 break
             data += more
         packets = list(self._protocol.packet.finditer(data))
-        # No packet is longer than nine bytes, so only the last eight can be the start of one.
-        self._unread = data[packets[-1].end() if packets else 0 :][-8:]
+        rest = data[packets[-1].end() :] if packets else data
+        # Keep what could be the start of a packet.
+        self._unread = rest[-(_LONGEST_PACKET_BYTES - 1) :]
         decoded = (self._protocol.decode(packet[0]) for packet in packets)
         return [reading for reading in decoded if reading is not None]
 
@@ -129,6 +140,5 @@ class Cms50:
     def _send(self, commands: tuple[Command, ...]) -> None:
         for command in commands:
             self._port.write(Command(command).value)
-            # The device takes one command at a time.
-            self._clock.sleep(0.05)
+            self._clock.sleep(_BETWEEN_COMMANDS_S)
         self._sent_s = self._clock.now()

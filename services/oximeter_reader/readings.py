@@ -15,6 +15,8 @@ PATIENCE_S = 30.0
 #: The device's second and ours slide past each other, so now and then one of ours brings nothing new.
 _FRESH_S = 1.5
 _SILENT_S = 10.0
+#: A larger perfusion index is a device's mark for "none".
+_MAX_PERFUSION_PCT = 22
 _NO_FINGER = "the oximeter has no reading; put it back on the finger"
 
 
@@ -31,7 +33,7 @@ class Reading(NamedTuple):
         return cls(
             float(spo2_pct),
             float(pulse_bpm) if 0 < pulse_bpm < 255 else None,
-            perfusion_pct if 0 < perfusion_pct <= 22 else None,
+            perfusion_pct if 0 < perfusion_pct <= _MAX_PERFUSION_PCT else None,
         )
 
 
@@ -44,27 +46,28 @@ class RingReading(Reading):
 def read_each_second(poll: Callable[[], list[Reading]], clock: Clock, cure_if_silent: str) -> Session:
     """`poll` returns what the device has sent since it was last called."""
     seconds = _Seconds(clock.now())
-    yield from flushing(_follow(poll, seconds, clock, cure_if_silent), seconds.take)
+    yield from flushing(_poll_each_second(poll, seconds, clock, cure_if_silent), seconds.take)
 
 
-def _follow(
+def _poll_each_second(
     poll: Callable[[], list[Reading]], seconds: "_Seconds", clock: Clock, cure_if_silent: str
 ) -> Iterator[Message]:
     watch = SignalWatch(clock, PATIENCE_S, _NO_FINGER)
     reading = Reading()
-    heard_s = clock.now()
+    received_s = clock.now()
     while True:
         clock.sleep(seconds.next_s + 1 - clock.now())
         if clock.stopped:
             return
         now = clock.now()
-        if missed := max(0, math.floor(now - seconds.next_s) - 1):
+        missed = math.floor(now - seconds.next_s) - 1
+        if missed > 0:  # the process was held up, and those seconds are a gap
             yield from seconds.skip(missed)
         if fresh := poll():
-            reading, heard_s = _typical(fresh), now
-        elif now - heard_s > _SILENT_S:
+            reading, received_s = _median_reading(fresh), now
+        elif now - received_s > _SILENT_S:
             raise UnavailableError(f"the oximeter sends nothing; {cure_if_silent}")
-        elif now - heard_s > _FRESH_S:
+        elif now - received_s > _FRESH_S:
             reading = Reading()
         yield from watch.update(reading.spo2_pct is not None)
         yield from seconds.add(reading, _greatest_motion(fresh))
@@ -76,13 +79,18 @@ def _greatest_motion(readings: list[Reading]) -> float | None:
     return max((motion for motion in motions if motion is not None), default=None)
 
 
-def _typical(readings: list[Reading]) -> Reading:
+def _median_reading(readings: list[Reading]) -> Reading:
     """The middle one, since the serial protocols have no checksum; none unless half of them are valid."""
-    valid = sorted((r for r in readings if r.spo2_pct), key=lambda r: (r.spo2_pct, r.pulse_bpm or 0.0))
-    return valid[(len(valid) - 1) // 2] if 2 * len(valid) >= len(readings) else Reading()
+    valid = [reading for reading in readings if reading.spo2_pct]
+    if len(valid) < len(readings) / 2:
+        return Reading()
+    valid.sort(key=lambda reading: (reading.spo2_pct, reading.pulse_bpm or 0.0))
+    return valid[(len(valid) - 1) // 2]
 
 
 class _Seconds:
+    """Gathers one reading a second into blocks."""
+
     def __init__(self, start_s: float) -> None:
         self._start_s = start_s
         self._readings: list[Reading] = []

@@ -14,7 +14,14 @@ from eupnea.errors import UnavailableError
 from eupnea.sensing.bluetooth import Link, Wearable
 from oximeter_reader.readings import Reading, RingReading
 
-_HEADER_BYTES = 7
+#: Lead byte, code, its complement, block number (on the O2Ring S: status and sequence), payload length.
+_HEADER = struct.Struct("<BBBHH")
+_HEADER_BYTES = _HEADER.size
+#: The status of a good reply from the O2Ring, and from the O2Ring S.
+_OK, _OK_S = 0, 1
+#: An O2Ring S that enciphers answers `HELLO` with this much, which holds the key.
+_KEY_REPLY_BYTES = 20
+_CRC_POLYNOMIAL = 0x07
 #: Longer than any reply to our requests, so that a damaged length cannot stall the stream for long.
 _MAX_PAYLOAD_BYTES = 1024
 _WRITE_BYTES = 20
@@ -44,7 +51,10 @@ def crc8(data: bytes) -> int:
     for byte in data:
         crc ^= byte
         for _ in range(8):
-            crc = (crc << 1 ^ 0x07 if crc & 0x80 else crc << 1) & 0xFF
+            carry = crc & 0x80
+            crc = (crc << 1) & 0xFF
+            if carry:
+                crc ^= _CRC_POLYNOMIAL
     return crc
 
 
@@ -70,7 +80,7 @@ class Ring:
 
     def _ask(self, command: int, payload: bytes = b"", wait_s: float = _REPLY_S) -> list[bytes]:
         code = self._commands(command)
-        frame = struct.pack("<BBBHH", self._request_lead, code, code ^ 0xFF, 0, len(payload)) + payload
+        frame = _HEADER.pack(self._request_lead, code, code ^ 0xFF, 0, len(payload)) + payload
         frame += bytes([crc8(frame)])
         for start in range(0, len(frame), _WRITE_BYTES):
             self._link.write(self._write, frame[start : start + _WRITE_BYTES], acknowledged=False)
@@ -82,7 +92,7 @@ class Ring:
         frames = []
         data = self._unread
         while len(data) > _HEADER_BYTES:
-            lead, code, complement, _, length = struct.unpack_from("<BBBHH", data)
+            lead, code, complement, _, length = _HEADER.unpack_from(data)
             end = _HEADER_BYTES + length
             if lead == self._reply_lead and code ^ complement == 0xFF and length <= _MAX_PAYLOAD_BYTES:
                 if len(data) <= end:
@@ -91,7 +101,7 @@ class Ring:
                     frames.append(data[:end])
                     data = data[end + 1 :]
                     continue
-            data = data[1:]
+            data = data[1:]  # no frame starts here
         self._unread = data
         return frames
 
@@ -113,7 +123,7 @@ class O2Ring(Ring):
         readings = []
         for frame in self._ask(Command.READINGS):
             status, payload = frame[1], frame[_HEADER_BYTES:]
-            if status == 0 and len(payload) >= _LIVE.size:
+            if status == _OK and len(payload) >= _LIVE.size:
                 spo2, pulse, motion, perfusion, finger = _LIVE.unpack_from(payload)
                 reading = Reading.checked(spo2, pulse, perfusion / 10) if finger & 1 else Reading()
                 readings.append(_with_motion(reading, motion))
@@ -135,9 +145,10 @@ class O2RingS(Ring):
 
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
-        replies = self._ask(CommandS.HELLO, _greeting(clock.utc()), wait_s=1.0)
-        # A long answer carries a key, and all that follows would be enciphered: nonsense read as readings.
-        if any(frame[1] == CommandS.HELLO and len(frame) >= _HEADER_BYTES + 20 for frame in replies):
+        replies = self._ask(CommandS.HELLO, _auth_payload(clock.utc()), wait_s=1.0)
+        answers = [frame[_HEADER_BYTES:] for frame in replies if frame[1] == CommandS.HELLO]
+        # All that follows a key would be enciphered: nonsense read as readings.
+        if any(len(answer) >= _KEY_REPLY_BYTES for answer in answers):
             raise UnavailableError(
                 "this O2Ring S enciphers its readings, which Eupnea cannot read; analyse its exported file"
             )
@@ -147,7 +158,7 @@ class O2RingS(Ring):
         readings = []
         for frame in self._ask(CommandS.READINGS):
             command, status, payload = frame[1], frame[3], frame[_HEADER_BYTES:]
-            if command == CommandS.READINGS and status == 1 and len(payload) >= _LIVE_S.size:
+            if command == CommandS.READINGS and status == _OK_S and len(payload) >= _LIVE_S.size:
                 spo2, pulse, motion = _LIVE_S.unpack_from(payload)
                 readings.append(_with_motion(Reading.checked(spo2, pulse), motion))
         return readings
@@ -160,7 +171,7 @@ def _with_motion(reading: Reading, motion: int) -> Reading:
     return ring_reading
 
 
-def _greeting(utc_s: float) -> bytes:
+def _auth_payload(utc_s: float) -> bytes:
     """The same for every ring, but for the time."""
     mask = hashlib.md5(b"lepucloud", usedforsecurity=False).digest()
     plain = mask[::2] + b"0000" + struct.pack("<I", int(utc_s) & 0xFFFFFFFF)

@@ -5,6 +5,7 @@ Everything later works on these blocks, which is why results do not depend on ho
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,11 +57,13 @@ class BlockCutter:
         missing = start - self._start - len(self._waiting)
         if missing > _BRIDGED_SAMPLES:
             yield from self.flush()
-            self._start = -(-start // STEP_SAMPLES) * STEP_SAMPLES
+            self._start = ceil(start / STEP_SAMPLES) * STEP_SAMPLES
             missing = start - self._start
         if missing > 0:
             samples = np.concatenate([np.full(missing, samples[0]), samples])
-        self._waiting = np.concatenate([self._waiting, samples[max(0, -missing) :]])
+        already_seen = max(0, -missing)
+        self._waiting = np.concatenate([self._waiting, samples[already_seen:]])
+        # The first block after a gap is cut short, so that later ones lie on the night's grid.
         while len(self._waiting) >= (size := _BLOCK_SAMPLES - self._start % _BLOCK_SAMPLES):
             yield self._cut(size)
         # A view would keep the whole of a long frame alive.
@@ -75,10 +78,11 @@ class BlockCutter:
 
     def _cut(self, size: int) -> Block:
         samples, self._waiting = self._waiting[:size].copy(), self._waiting[size:]
-        if not np.abs(samples).max() <= _LIMIT:
+        if not np.abs(samples).max() <= _LIMIT:  # written so that NaN fails it too
             samples[~(np.abs(samples) <= _LIMIT)] = 0.0
         spectrum = np.fft.rfft(samples.reshape(-1, STEP_SAMPLES) * _WINDOW, norm="forward")
-        block = Block(self._start // STEP_SAMPLES, samples, np.square(spectrum.view(np.float32)) @ _TO_BANDS)
+        band_power = np.square(spectrum.view(np.float32)) @ _TO_BANDS
+        block = Block(self._start // STEP_SAMPLES, samples, band_power)
         self._start += size
         return block
 
@@ -96,5 +100,6 @@ def excerpt(samples: Samples, start: int, length: int) -> Samples:
         return samples[start : start + length]
     padded = np.zeros(length, np.float32)
     part = samples[max(0, start) : max(0, start + length)]
-    padded[max(0, -start) :][: len(part)] = part
+    lead_in = max(0, -start)
+    padded[lead_in : lead_in + len(part)] = part
     return padded

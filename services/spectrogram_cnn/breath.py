@@ -6,6 +6,7 @@ from math import exp
 
 #: Nobody asleep breathes faster than this, so a nearer sound belongs to the same breath.
 _SHORTEST_BREATH_S = 1.5
+#: So does one that follows a snore's end this closely, unless it is much louder.
 _SHORTEST_GAP_S = 0.4
 _LONGEST_BREATH_S = 10.0
 #: A sound this soon after a snore, and this much quieter (or quieter and brief), is the breath out.
@@ -16,6 +17,8 @@ _BRIEF_SHARE = 0.6
 _ALIKE_DB = 9.0
 _REPEAT_LOGIT = 2.0
 _FAINT_LOGIT = -2.0
+#: Keeps `exp` from overflowing.
+_LOWEST_LOGIT = -30.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +54,8 @@ class Rhythm:
         if t_s - snore.end_s < _SHORTEST_GAP_S and below_db > -_EXHALE_BELOW_DB:
             return True
         brief = end_s - t_s < (self._inhaled_s - snore.t_s) * _BRIEF_SHARE
-        return t_s - self._inhaled_s < _EXHALE_WITHIN_S and below_db > (0 if brief else _EXHALE_BELOW_DB)
+        quieter = below_db > (0 if brief else _EXHALE_BELOW_DB)
+        return quieter and t_s - self._inhaled_s < _EXHALE_WITHIN_S
 
     def confidence(self, sound: Candidate) -> float:
         """The chance that the sound is a snore; from 0.5 it is taken for one."""
@@ -60,9 +64,12 @@ class Rhythm:
         if before:
             alike = any(abs(past.level_db - sound.level_db) <= _ALIKE_DB for past in before)
             faint = max(past.level_db for past in before) - sound.level_db > _ALIKE_DB
-            logit += _FAINT_LOGIT if faint else _REPEAT_LOGIT * alike
+            if faint:
+                logit += _FAINT_LOGIT
+            elif alike:
+                logit += _REPEAT_LOGIT
         if min(sound.logit, logit) >= 0:
             self._likely.append(sound)
         if logit >= 0:
             self._snore, self._inhaled_s = sound, sound.end_s
-        return 1 / (1 + exp(-max(-30.0, logit)))
+        return 1 / (1 + exp(-max(_LOWEST_LOGIT, logit)))

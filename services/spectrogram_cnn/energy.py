@@ -20,6 +20,7 @@ from spectrogram_cnn.gate import SILENT_POWER, NoiseFloor, Sound
 
 _MEDIAN_STEPS = 5
 _PERCENTILE = 90
+# In steps of 40 ms.
 _HISTORY_STEPS = 7500
 _NEAR_STEPS = 12
 _SHORTEST_STEPS, _LONGEST_STEPS = 3, 100
@@ -37,17 +38,21 @@ class EnergyGate:
 
     def add(self, block: Block) -> Iterator[Sound]:
         floor = self._floor.update(block)
-        gain = np.maximum(0, 1 - floor / (block.power + SILENT_POWER))
+        wiener_gain = np.maximum(0, 1 - floor / (block.power + SILENT_POWER))
+        filtered_rms = np.sqrt((wiener_gain**2 * block.power).sum(axis=1))
         energies = []
-        for energy in np.sqrt((gain**2 * block.power).sum(axis=1)).tolist():
+        for energy in filtered_rms.tolist():
             self._recent.append(energy)
-            energies.append(sorted(self._recent)[_MEDIAN_STEPS // 2])
-            self._history[self._steps % _HISTORY_STEPS] = energies[-1]
+            median = sorted(self._recent)[_MEDIAN_STEPS // 2]
+            energies.append(median)
+            self._history[self._steps % _HISTORY_STEPS] = median
             self._steps += 1
         history = self._history[: self._steps]
         rank = len(history) * _PERCENTILE // 100
-        threshold = max(float(np.partition(history, rank)[rank]), float(np.sqrt(2 * floor.sum())))
-        for step, energy in enumerate(energies, block.step - _MEDIAN_STEPS // 2):
+        percentile = float(np.partition(history, rank)[rank])
+        threshold = max(percentile, float(np.sqrt(2 * floor.sum())))
+        first_step = block.step - _MEDIAN_STEPS // 2  # the median filter's delay
+        for step, energy in enumerate(energies, first_step):
             if self._open and (
                 step - self._open.end_step > _NEAR_STEPS or step - self._open.start_step >= _LONGEST_STEPS
             ):

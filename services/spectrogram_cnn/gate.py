@@ -11,18 +11,28 @@ from spectrogram_cnn.blocks import STEP_SAMPLES, Block, Samples, cut_blocks, exc
 #: Mean square of digital silence, a little under the rounding noise of 16 bits in one band.
 SILENT_POWER = 1e-12
 
+#: Ten seconds.
 _FLOOR_BLOCKS = 25
 #: A band that a codec has emptied would otherwise outweigh all the others.
 _FLOOR_RANGE = 1e-4
-#: A sound opens with this rise. It closes once it has stayed this far down (less, if faint) for this long,
-_RISE_DB, _FALL_DB, _HANG_STEPS = 3.0, 9.0, 8
-#: or at a dip this deep, however brief.
+
+# The gate's limits, in dB of loudness and in steps of 40 ms.
+#: A sound opens with this rise over the valley before it.
+_RISE_DB = 3.0
+#: It closes once it has stayed this far under its peak (if faint, this share of its height)...
+_FALL_DB, _FALL_SHARE = 9.0, 0.6
+#: ...for this long, the hangover time...
+_HANG_STEPS = 8
+#: ...or at a dip this deep, however brief.
 _DIP_DB = 7.0
 #: A sound too short for a breath may be a snore that has stalled, so no dip closes it and it waits longer.
 _BREATH_STEPS, _LONG_HANG_STEPS = 16, 14
-#: It reaches no further below its peak, nor to either side of it, than this.
-_DEPTH_DB, _REACH_STEPS = 20.0, 60
+#: Its edges lie this far under its peak, or at this share of the way down to the quiet beside it.
+_DEPTH_DB, _DEPTH_SHARE = 20.0, 0.75
+#: It reaches no further to either side of its peak than this.
+_REACH_STEPS = 60
 _SHORTEST_STEPS = 5
+_SILENCE_DB = -200.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +53,8 @@ class Heard:
 
     def around(self, centre: int, length: int) -> Samples:
         """`length` samples about `centre`, moved inwards where they would overhang the audio."""
-        return excerpt(self.samples, max(0, min(len(self.samples) - length, centre - length // 2)), length)
+        start = min(centre - length // 2, len(self.samples) - length)
+        return excerpt(self.samples, max(0, start), length)
 
 
 class NoiseFloor:
@@ -60,7 +71,8 @@ class NoiseFloor:
         self._means[self._blocks % _FLOOR_BLOCKS] = mean
         self._blocks += 1
         floor: NDArray[np.float32] = self._means.min(axis=0)
-        return np.maximum(floor, max(SILENT_POWER, max(floor.tolist()) * _FLOOR_RANGE))
+        lowest_allowed = max(SILENT_POWER, max(floor.tolist()) * _FLOOR_RANGE)
+        return np.maximum(floor, lowest_allowed)
 
 
 class LoudnessGate:
@@ -77,25 +89,28 @@ class LoudnessGate:
         self._levels: list[float] = []
         self._end_step = 0
         # Audio may open in the middle of a snore, so it is taken to follow silence.
-        self._valley_db = -200.0
+        self._valley_db = _SILENCE_DB
+        #: Indices in `_levels` of the open sound's peak (None between sounds) and of the lowest step since.
         self._peak: int | None = None
-        self._fall_db = _FALL_DB
         self._dip = 0
+        self._fall_db = _FALL_DB
         self._fallen_steps = 0
 
     def add(self, block: Block) -> Iterator[Sound]:
         """Yield the sounds that are now known to be over."""
         floor = self._floor.update(block)
         # Scaled by the floor's geometric mean, loudness does not jump when the floor moves.
-        weights = np.exp(np.log(floor).sum() / len(floor)) / floor
+        geometric_mean = np.exp(np.log(floor).sum() / len(floor))
+        weights = geometric_mean / floor
         self._end_step = block.step
-        recent_db = (10 * np.log10(block.power @ weights + SILENT_POWER)).tolist()
-        recent_db = (self._recent_db or recent_db[:1] * 2) + recent_db
+        block_db = (10 * np.log10(block.power @ weights + SILENT_POWER)).tolist()
+        earlier_db = self._recent_db or [block_db[0], block_db[0]]
+        recent_db = earlier_db + block_db
         self._recent_db = recent_db[-2:]
         # A mean of decibels, not of powers, so that a click does not outrank the snore around it.
         for first_db, second_db, third_db in zip(recent_db, recent_db[1:], recent_db[2:], strict=False):
             self._end_step += 1
-            if sound := self._follow((first_db + second_db + third_db) / 3):
+            if sound := self._add_level((first_db + second_db + third_db) / 3):
                 yield sound
 
     def flush(self) -> Iterator[Sound]:
@@ -103,7 +118,8 @@ class LoudnessGate:
         if self._peak is not None and (sound := self._close(self._peak, len(self._levels))):
             yield sound
 
-    def _follow(self, level_db: float) -> Sound | None:
+    def _add_level(self, level_db: float) -> Sound | None:
+        """Take one step's loudness, and return the sound that it closes, if any."""
         levels = self._levels
         levels.append(level_db)
         if self._peak is None and level_db < self._valley_db + _RISE_DB:
@@ -112,29 +128,29 @@ class LoudnessGate:
             del levels[:-_REACH_STEPS]
             return None
         if self._peak is not None:
-            dip_db = levels[self._dip]
-            if min(levels[self._peak], level_db) - dip_db > _DIP_DB and self._lasted(
-                self._peak, self._dip + 1
-            ):
+            dip_depth_db = min(levels[self._peak], level_db) - levels[self._dip]
+            if dip_depth_db > _DIP_DB and self._is_breath_long(self._peak, self._dip + 1):
                 return self._close(self._peak, self._dip + 1)
         if self._peak is None or level_db > levels[self._peak]:
             del levels[:-_REACH_STEPS]
             self._peak = self._dip = len(levels) - 1
-            self._fall_db = min(_FALL_DB, max(_RISE_DB, level_db - min(levels)) * 0.6)
+            height_db = max(_RISE_DB, level_db - min(levels))
+            self._fall_db = min(_FALL_DB, height_db * _FALL_SHARE)
             self._fallen_steps = 0
             return None
         if level_db < levels[self._dip]:
             self._dip = len(levels) - 1
-        self._fallen_steps = self._fallen_steps + 1 if level_db < levels[self._peak] - self._fall_db else 0
+        has_fallen = level_db < levels[self._peak] - self._fall_db
+        self._fallen_steps = self._fallen_steps + 1 if has_fallen else 0
         if (
             self._fallen_steps >= _LONG_HANG_STEPS
-            or (self._fallen_steps == _HANG_STEPS and self._lasted(self._peak, len(levels)))
+            or (self._fallen_steps == _HANG_STEPS and self._is_breath_long(self._peak, len(levels)))
             or len(levels) - self._peak > _REACH_STEPS
         ):
             return self._close(self._peak, len(levels))
         return None
 
-    def _lasted(self, peak: int, stop: int) -> bool:
+    def _is_breath_long(self, peak: int, stop: int) -> bool:
         """Whether the sound before `stop` is long enough to be a breath, not the first rattle of one."""
         first, end = self._extent(peak, stop)
         return end - first >= _BREATH_STEPS
@@ -145,7 +161,8 @@ class LoudnessGate:
         before_db, after_db = min(levels[: peak + 1]), min(levels[peak:stop])
         # A sound cut off by the edge of the audio has quiet on one side at most.
         sides_db = [db for db in (before_db, after_db) if levels[peak] - db >= _RISE_DB]
-        edge_db = levels[peak] - min(_DEPTH_DB, 0.75 * (levels[peak] - max(sides_db, default=-200.0)))
+        height_db = levels[peak] - max(sides_db, default=_SILENCE_DB)
+        edge_db = levels[peak] - min(_DEPTH_DB, _DEPTH_SHARE * height_db)
         first = last = peak
         for index in range(peak, -1, -1):
             if levels[index] >= edge_db and first - index <= _HANG_STEPS // 2:

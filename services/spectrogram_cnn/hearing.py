@@ -22,6 +22,7 @@ class Hearing:
         self._spans: deque[list[int]] = deque()
         self._end_step = 0
         self._silent_from: int | None = None
+        #: Whether this stretch of audio has held any sound. One that is silent throughout was not heard.
         self._after_sound = False
         self.dead_steps = 0
 
@@ -39,7 +40,7 @@ class Hearing:
         else:
             self._after_sound = True
             self._end_silence()
-            self._hear(block.step, block.end_step)
+            self._add_span(block.step, block.end_step)
         self._end_step = block.end_step
 
     def interrupt(self) -> None:
@@ -52,10 +53,9 @@ class Hearing:
         start, end = minute * MINUTE_STEPS, (minute + 1) * MINUTE_STEPS
         while self._spans and self._spans[0][1] <= start:
             self._spans.popleft()
+        within = [(max(first, start), min(last, end)) for first, last in self._spans if first < end]
         return [
-            (round(max(first - start, 0) * STEP_S, 2), round((min(last, end) - start) * STEP_S, 2))
-            for first, last in self._spans
-            if first < end
+            (round((first - start) * STEP_S, 2), round((last - start) * STEP_S, 2)) for first, last in within
         ]
 
     def _end_silence(self) -> None:
@@ -63,12 +63,12 @@ class Hearing:
             return
         steps = self._end_step - self._silent_from
         if steps < _DEAD_STEPS and self._after_sound:
-            self._hear(self._silent_from, self._end_step)
+            self._add_span(self._silent_from, self._end_step)
         else:
             self.dead_steps += steps
         self._silent_from = None
 
-    def _hear(self, start: int, end: int) -> None:
+    def _add_span(self, start: int, end: int) -> None:
         if self._spans and self._spans[-1][1] == start:
             self._spans[-1][1] = end
         else:

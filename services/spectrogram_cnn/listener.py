@@ -14,9 +14,10 @@ from spectrogram_cnn.models import Detector
 
 #: No gate reports a sound that began longer ago.
 MEMORY_STEPS = 140
+#: From this confidence, a sound is a snore.
 THRESHOLD = 0.5
-_FULL_SCALE = 0.985
-_CLIPPED_SHARE = 0.01
+#: A sound is clipped if more than this share of its samples comes this near full scale.
+_CLIPPED_SHARE, _CLIPPED_LEVEL = 0.01, 0.985
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,11 +36,14 @@ class Judged:
 
 
 class Listener:
+    """Runs a detector's gate, its model and the breath rules over the last few seconds of audio."""
+
     def __init__(self, detector: Detector) -> None:
         self._detector = detector
         self._gate = detector.gate()
         self._rhythm = Rhythm()
         self._blocks: deque[Block] = deque(maxlen=MEMORY_STEPS // BLOCK_STEPS)
+        #: The blocks end to end; reused for each sound.
         self._joined = np.empty(MEMORY_STEPS * STEP_SAMPLES, np.float32)
 
     def add(self, block: Block | None) -> list[Judged]:
@@ -58,20 +62,25 @@ class Listener:
         start_step = max(origin, sound.start_step)
         size = (self._blocks[-1].end_step - origin) * STEP_SAMPLES
         samples = np.concatenate([block.samples for block in self._blocks], out=self._joined[:size])
-        heard = Heard(samples, (start_step - origin) * STEP_SAMPLES, (sound.end_step - origin) * STEP_SAMPLES)
-        own = samples[heard.start : heard.end]
-        own = own - own.mean()
-        power = float(own @ own) / len(own)
+        start = (start_step - origin) * STEP_SAMPLES
+        end = (sound.end_step - origin) * STEP_SAMPLES
+        own = samples[start:end]
+        centred = own - own.mean()
+        power = float(centred @ centred) / len(centred)
         if power < SILENT_POWER:
             return None
-        t_s, end_s, level_db = start_step * STEP_S, sound.end_step * STEP_S, 10 * log10(power)
+        t_s, end_s = start_step * STEP_S, sound.end_step * STEP_S
+        level_db = 10 * log10(power)
         confidence = 1.0
         if judge := self._detector.judge:
-            if self._rhythm.same_breath(t_s, end_s, level_db) or not isfinite(logit := judge(heard)):
+            if self._rhythm.same_breath(t_s, end_s, level_db):
+                return None
+            logit = judge(Heard(samples, start, end))
+            if not isfinite(logit):
                 return None
             confidence = self._rhythm.confidence(Candidate(t_s, end_s, level_db, logit))
-        clipped = np.count_nonzero(np.abs(samples[heard.start : heard.end]) > _FULL_SCALE)
-        return Judged(t_s, end_s - t_s, level_db, confidence, bool(clipped > _CLIPPED_SHARE * len(own)))
+        clipped = np.count_nonzero(np.abs(own) > _CLIPPED_LEVEL) > _CLIPPED_SHARE * len(own)
+        return Judged(t_s, end_s - t_s, level_db, confidence, bool(clipped))
 
 
 def listen(detector: Detector, samples: Samples) -> Iterator[Judged]:

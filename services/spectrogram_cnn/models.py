@@ -36,7 +36,8 @@ def load_detector(model: str) -> Detector:
     if not path.is_file():
         raise InputError(f'spectrogram-cnn: model "{model}" is not default, published, energy or a file')
     network = load_model(path)
-    return _with_encoder(network) if len(network.input_shape) == 2 else _published(network)
+    takes_features = len(network.input_shape) == 2  # the published network takes a spectrogram
+    return _with_encoder(network) if takes_features else _published(network)
 
 
 def load_encoder(folder: Path) -> Model:

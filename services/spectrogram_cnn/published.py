@@ -1,4 +1,4 @@
-"""The input and classes of the published CNN (Barba 2023). `training.published` builds the network.
+"""The input and classes of the published CNN (Barba 2023). `learning.published` builds the network.
 
 Departures: the hop, FFT size and scaling are not given; here they are 585 samples (which gives the
 published 151 frames), 2048 and dB under the window's peak. Eupnea's audio is 16 kHz, so the bands above 8
@@ -34,8 +34,10 @@ def _filters() -> NDArray[np.float32]:
 def spectrogram(samples: Samples) -> NDArray[np.float32]:
     """The first 4 s of 16 kHz audio, from -1 at 80 dB under its peak to 1."""
     resampled = soxr.resample(excerpt(samples, 0, WINDOW_SAMPLES), AUDIO_RATE_HZ, _RATE_HZ)
-    frames = np.lib.stride_tricks.sliding_window_view(np.pad(resampled, _FFT // 2), _FFT)[::_HOP]
+    padded = np.pad(resampled, _FFT // 2)
+    frames = np.lib.stride_tricks.sliding_window_view(padded, _FFT)[::_HOP]
     spectrum = np.fft.rfft(frames * np.hanning(_FFT).astype(np.float32), norm="forward")
     power = np.abs(spectrum) ** 2 @ _filters()
-    scaled: NDArray[np.float32] = np.log10(np.maximum(power / (power.max() + 1e-30), 1e-8)) / 4 + 1
+    share_of_peak = np.maximum(power / (power.max() + 1e-30), 1e-8)
+    scaled: NDArray[np.float32] = np.log10(share_of_peak) / 4 + 1
     return scaled.T[..., None]

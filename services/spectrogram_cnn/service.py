@@ -25,6 +25,9 @@ from spectrogram_cnn.models import load_detector
 
 #: No microphone's full scale lies outside these sound pressure levels.
 _CALIBRATION_RANGE_DB = (0.0, 200.0)
+_SAMPLE_BYTES = 4
+#: More clipped snores than this share get a notice.
+_CLIPPED_SHARE = 0.1
 
 
 class SpectrogramCnnOptions(Options, frozen=True):
@@ -59,34 +62,37 @@ class SpectrogramCnn(Analysis):
         if not isinstance(message, Audio) or not 0 <= message.t_s < MAX_NIGHT_S:
             return []
         start = round(message.t_s * AUDIO_RATE_HZ)
-        count = min(len(message.pcm) // 4, int(MAX_NIGHT_S * AUDIO_RATE_HZ) - start)
+        count = min(len(message.pcm) // _SAMPLE_BYTES, int(MAX_NIGHT_S * AUDIO_RATE_HZ) - start)
         if count <= 0:
             return []
-        calibration_db, (lowest_db, highest_db) = message.calibration_db, _CALIBRATION_RANGE_DB
+        calibration_db = message.calibration_db
+        lowest_db, highest_db = _CALIBRATION_RANGE_DB
         if calibration_db is not None and not lowest_db <= calibration_db <= highest_db:
             calibration_db = None
         self._minutes.calibrate(start / AUDIO_RATE_HZ, (start + count - 1) / AUDIO_RATE_HZ, calibration_db)
-        return list(self._take(self._cutter.add(start, np.frombuffer(message.pcm, "<f4", count))))
+        samples = np.frombuffer(message.pcm, "<f4", count)
+        return list(self._analyse(self._cutter.add(start, samples)))
 
     def finish(self, duration_s: float) -> Iterable[Message]:
-        results = list(self._take(self._cutter.flush()))
+        results = list(self._analyse(self._cutter.flush()))
         # A night with no audio at all had no microphone, which is not the same as a deaf one.
         if self._end_step:
             steps = max(self._end_step, int(min(duration_s, MAX_NIGHT_S) / STEP_S))
             results += self._minutes.until(ceil(steps / MINUTE_STEPS) * MINUTE_STEPS)
         return [*results, *self._notices()]
 
-    def _take(self, blocks: Iterable[Block | None]) -> Iterator[Message]:
+    def _analyse(self, blocks: Iterable[Block | None]) -> Iterator[Message]:
         for block in blocks:
-            yield from (self._record(sound) for sound in self._listener.add(block) if sound.snore)
+            yield from (self._add_snore(sound) for sound in self._listener.add(block) if sound.snore)
             if block:
                 self._end_step = block.end_step
                 self._hearing.add(block)
-                yield from self._minutes.until(min(self._hearing.settled_step, block.end_step - MEMORY_STEPS))
+                all_snores_known = block.end_step - MEMORY_STEPS
+                yield from self._minutes.until(min(self._hearing.settled_step, all_snores_known))
             else:
                 self._hearing.interrupt()
 
-    def _record(self, sound: Judged) -> Snore:
+    def _add_snore(self, sound: Judged) -> Snore:
         self._snores += 1
         self._clipped_snores += sound.clipped
         t_s = round(sound.t_s, 2)
@@ -107,7 +113,7 @@ class SpectrogramCnn(Analysis):
                 text=f"The audio holds no sound at all for {span}, as from a muted or dead microphone or a "
                 "recorder that cuts out quiet parts. That time is left out: it does not count as quiet sleep."
             )
-        if self._clipped_snores > self._snores / 10:
+        if self._clipped_snores > _CLIPPED_SHARE * self._snores:
             yield Notice(
                 text=f"{self._clipped_snores} of {self._snores} snores overloaded the microphone, so they "
                 "were louder than shown. Lower its gain or move it further away."

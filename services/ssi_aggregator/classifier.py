@@ -20,6 +20,9 @@ Method = Literal["svm", "xgboost", "tabtransformer"]
 Scorer = Callable[[Floats], NDArray[Any]]
 
 WEIGHTS_FILES = {"svm": "svm.skops", "xgboost": "xgboost.json", "tabtransformer": "tabtransformer.tflite"}
+_MAX_SPREADS = 5
+#: A night that lacks more than this share of a model's features gets no class.
+_MAX_MISSING_SHARE = 0.5
 
 
 class Scaling(Struct, frozen=True):
@@ -30,7 +33,8 @@ class Scaling(Struct, frozen=True):
 
     def apply(self, rows: Floats) -> Floats:
         """Standardise. A missing feature gets the centre, and an outlier is held to five spreads."""
-        return np.asarray(np.clip(np.nan_to_num((rows - self.centres) / self.spreads), -5, 5))
+        standard = np.nan_to_num((rows - self.centres) / self.spreads)
+        return np.asarray(np.clip(standard, -_MAX_SPREADS, _MAX_SPREADS))
 
 
 class Card(Struct, kw_only=True, frozen=True):
@@ -68,9 +72,10 @@ class Classifier:
     def categorize(self, features: Mapping[str, float | None]) -> str | None:
         """A night's class, or None when most of the features that the model needs are missing."""
         row = np.array([[features.get(name) for name in self._card.features]], dtype=float)
-        if np.isnan(row).mean() > 0.5:
+        if np.isnan(row).mean() > _MAX_MISSING_SHARE:
             return None
-        return self._card.classes[int(self._score(self._card.scaling.apply(row)).argmax())]
+        scores = self._score(self._card.scaling.apply(row))
+        return self._card.classes[int(scores.argmax())]
 
 
 def load_classifier(path: Path) -> Classifier:
@@ -85,9 +90,13 @@ def _load(path: Path, _modified_ns: int) -> Classifier:
 
 
 def svm_scorer(model: Any) -> Scorer:
+    """The softmax of the SVM's margins."""
+
     def score(rows: Floats) -> NDArray[Any]:
         margins = model.decision_function(rows)
-        odds = np.exp(np.column_stack([-margins, margins]) if margins.ndim == 1 else margins)
+        if margins.ndim == 1:  # two classes share one margin
+            margins = np.column_stack([-margins, margins])
+        odds = np.exp(margins)
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
     return score

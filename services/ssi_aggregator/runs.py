@@ -30,6 +30,7 @@ class Runs:
     def __init__(self) -> None:
         self._run: _SnoreRun | None = None
         self._inside_snoring = False
+        #: Silences that become pauses if snoring resumes after them.
         self._unconfirmed: list[SnorePause] = []
         #: The start of each episode, known from its third snore on.
         self.episode_starts_s: list[float] = []

@@ -33,6 +33,8 @@ _SNORES_A_MINUTE = 60
 _SNORES_LISTED = 90_000
 #: A shorter break in hearing could not hide a snore.
 _BREAK_S = 0.2
+#: No level lies further from zero, in dBFS or in dB SPL.
+_MAX_LEVEL_DB = 200
 
 
 class SsiOptions(Options, kw_only=True, frozen=True):
@@ -75,10 +77,9 @@ class SsiAggregator(Analysis):
             return ()
         if not self._next_s <= message.t_s <= MAX_NIGHT_S or message.t_s % 60:
             return ()
-        for t_s in range(int(self._next_s), int(message.t_s), 60):
-            self._waiting.append(SnoringMinute(t_s=float(t_s), valid_s=0.0, snores=0, episodes=0))
+        self._add_unheard_minutes(int(message.t_s))
         self._next_s = message.t_s + 60
-        valid_s = self._hear(message)
+        valid_s = self._add_heard_spans(message)
         snores = _plausible_snores(message) if valid_s else []
         found: list[Message] = []
         for snore in snores:
@@ -100,8 +101,7 @@ class SsiAggregator(Analysis):
         return [SnoringTotals(t_s=min(self._next_s, MAX_NIGHT_S), figures=self._figures())]
 
     def finish(self, duration_s: float) -> Iterable[Message]:
-        for t_s in range(int(self._next_s), math.ceil(min(duration_s, MAX_NIGHT_S)), 60):
-            self._waiting.append(SnoringMinute(t_s=float(t_s), valid_s=0.0, snores=0, episodes=0))
+        self._add_unheard_minutes(math.ceil(min(duration_s, MAX_NIGHT_S)))
         results = list(self._settle(math.inf))
         one_scale = len(self._calibrations) < 2
         if not one_scale:
@@ -124,14 +124,19 @@ class SsiAggregator(Analysis):
         )
         return [*results, SnoringTotals(t_s=min(duration_s, MAX_NIGHT_S), figures=figures)]
 
-    def _hear(self, minute: SoundMinute) -> float:
+    def _add_unheard_minutes(self, until_s: int) -> None:
+        for t_s in range(int(self._next_s), until_s, 60):
+            self._waiting.append(SnoringMinute(t_s=float(t_s), valid_s=0.0, snores=0, episodes=0))
+
+    def _add_heard_spans(self, minute: SoundMinute) -> float:
         """Add the minute's stretches of hearing, and return their length without overlaps."""
         valid_s = reached_s = 0.0
         for from_s, to_s in sorted(pair for pair in minute.heard_s if pair[0] < pair[1]):
             from_s, to_s = max(from_s, reached_s), min(to_s, 60.0)
             if from_s >= to_s:
                 continue
-            valid_s, reached_s = valid_s + to_s - from_s, to_s
+            valid_s = valid_s + to_s - from_s
+            reached_s = to_s
             began_s = minute.t_s + from_s
             if self._heard_s and began_s - self._heard_s[-1][1] < _BREAK_S:
                 began_s = self._heard_s.pop()[0]
@@ -142,11 +147,13 @@ class SsiAggregator(Analysis):
         return valid_s
 
     def _heard_since_s(self, t_s: float) -> float:
+        """The start of the unbroken stretch that holds `t_s`, or `t_s` itself if none does."""
         stretches = (stretch for stretch in reversed(self._heard_s) if stretch[0] <= t_s)
         from_s, to_s = next(stretches, (t_s, t_s))
         return from_s if t_s <= to_s + _BREAK_S else t_s
 
     def _settle(self, now_s: float) -> Iterator[Message]:
+        """The episode and the minutes that no snore from `now_s` on can change."""
         yield from self._runs.advance(now_s)
         starts_s = self._runs.episode_starts_s
         while self._waiting and self._waiting[0].t_s + 60 <= self._runs.settled_s(now_s):
@@ -175,7 +182,7 @@ def _plausible_snores(minute: SoundMinute) -> list[SnoreEvent]:
         if minute.t_s <= snore.t_s <= minute.t_s + 60
         and 0 < snore.duration_s <= 60
         and snore.t_s + snore.duration_s <= MAX_NIGHT_S
-        and abs(snore.level_db) <= 200
+        and abs(snore.level_db) <= _MAX_LEVEL_DB
         and math.isfinite(snore.confidence)
     }
     return [by_start[t_s] for t_s in sorted(by_start)[:_SNORES_A_MINUTE]]

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from eupnea.errors import InputError
 
-_STDERR_TURN = threading.Lock()
+_STDERR_LOCK = threading.Lock()
 
 
 class Model:
-    """A TFLite file with one float input, whose shape may change between calls. Threads take turns."""
+    """A TFLite file with one float input, whose shape may change between calls. It is thread-safe."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -27,7 +27,7 @@ class Model:
             raise InputError(f"{path}: cannot read the model: {error.strerror}") from error
         try:
             self._interpreter = _interpreter_type()(model_content=content, num_threads=1)
-            with _STDERR_TURN, _quiet_stderr():
+            with _STDERR_LOCK, _quiet_stderr():
                 self._interpreter.allocate_tensors()
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{path}: not a TFLite model") from error
@@ -39,11 +39,11 @@ class Model:
         self.input_shape: tuple[int, ...] = tuple(int(n) for n in details["shape_signature"])
         self._input = details["index"]
         self._output = self._interpreter.get_output_details()[0]["index"]
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         self._allocated: tuple[int, ...] | None = None
 
     def __call__(self, batch: NDArray[Any]) -> NDArray[np.float32]:
-        with self._turn:
+        with self._lock:
             if batch.shape != self._allocated:
                 self._interpreter.resize_tensor_input(self._input, batch.shape)
                 self._interpreter.allocate_tensors()

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import numpy as np
 import typer
-from numpy.typing import NDArray
 
 from eupnea import ppg
+from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.learning.datasets import dataset
 
@@ -48,7 +48,7 @@ def evaluate(
     )
 
 
-def measure_clips(path: Path, rate_hz: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def measure_clips(path: Path, rate_hz: float) -> tuple[Floats, Floats]:
     """Each clip's median R (NaN if it gives no reading) and its reference saturation."""
     clips = defaultdict(list)
     try:

@@ -6,6 +6,7 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.messages import AUDIO_RATE_HZ
 from spectrogram_cnn.blocks import Samples, excerpt
 from spectrogram_cnn.gate import Heard
@@ -15,6 +16,7 @@ from spectrogram_cnn.mel import PATCH_SAMPLES, log_mel, patch_centres
 _LENGTH = 20_480
 _HZ = np.fft.rfftfreq(_LENGTH, 1 / AUDIO_RATE_HZ)
 _OCTAVES = np.log2(np.maximum(_HZ, 31.25) / 31.25)
+_SIMULATED_ROOMS = 60
 
 
 def rms(samples: NDArray[np.floating]) -> float:
@@ -31,7 +33,9 @@ class Bedroom:
     def __init__(self, backgrounds: Sequence[Samples], rooms: Sequence[Samples], seed: int) -> None:
         self._rng = np.random.default_rng(seed)
         self._backgrounds = backgrounds
-        echoes = [room[np.abs(room).argmax() :] for room in rooms] + [self._echo() for _ in range(60)]
+        # Impulse responses: the measured ones from their direct sound on, and simulated ones.
+        echoes = [room[np.abs(room).argmax() :] for room in rooms]
+        echoes += [self._echo() for _ in range(_SIMULATED_ROOMS)]
         self._rooms = [np.fft.rfft(echo[: _LENGTH - PATCH_SAMPLES], _LENGTH) for echo in echoes]
 
     def patch(self, sound: Heard) -> NDArray[np.float32]:
@@ -44,13 +48,16 @@ class Bedroom:
         samples = np.fft.irfft(spectrum)[-PATCH_SAMPLES:]
         samples /= rms(samples)
         if self._chance(0.6):
-            samples += self._background() * 10 ** (-rng.uniform(2, 30) / 20)
+            background = self._background()
+            signal_to_noise_db = rng.uniform(2, 30)
+            samples += background * 10 ** (-signal_to_noise_db / 20)
         return log_mel(self._recorded(samples).astype(np.float32))
 
     def _chance(self, probability: float) -> bool:
         return self._rng.random() < probability
 
     def _stretched(self, sound: Heard) -> Samples:
+        """The sound up to a quarter faster or slower, which shifts its pitch, and up to 0.2 s off centre."""
         rng = self._rng
         length = int(_LENGTH * np.exp(rng.uniform(-0.22, 0.22))) if self._chance(0.7) else _LENGTH
         centre = rng.choice(patch_centres(sound)) + rng.uniform(-0.2, 0.2) * AUDIO_RATE_HZ
@@ -61,18 +68,25 @@ class Bedroom:
     def _echo(self) -> Samples:
         """A room's response: the direct sound, then noise that dies away by 60 dB in 0.15 to 0.7 s."""
         time_s = np.arange(_LENGTH) / AUDIO_RATE_HZ
-        echo = self._rng.standard_normal(_LENGTH) * 1e-3 ** (time_s / self._rng.uniform(0.15, 0.7))
-        echo[0] = np.linalg.norm(echo) * 10 ** (self._rng.uniform(-5, 15) / 20)
+        noise = self._rng.standard_normal(_LENGTH)
+        reverberation_s = self._rng.uniform(0.15, 0.7)
+        echo = noise * 1e-3 ** (time_s / reverberation_s)
+        direct_to_reverberant_db = self._rng.uniform(-5, 15)
+        echo[0] = np.linalg.norm(echo) * 10 ** (direct_to_reverberant_db / 20)
         return echo.astype(np.float32)
 
-    def _microphone(self) -> NDArray[np.float64]:
+    def _microphone(self) -> Floats:
+        """A frequency response: a gain for each octave with a tilt, and perhaps a cut at either end."""
         rng = self._rng
-        colour_db = rng.normal(0, 4, 9) + rng.normal(-0.5, 2) * np.arange(9)
-        gain: NDArray[np.float64] = 10 ** (np.interp(_OCTAVES, np.arange(9), colour_db) / 20)
+        octaves = np.arange(9)
+        colour_db = rng.normal(0, 4, len(octaves)) + rng.normal(-0.5, 2) * octaves
+        gain: Floats = 10 ** (np.interp(_OCTAVES, octaves, colour_db) / 20)
         if self._chance(0.25):
-            gain /= 1 + (rng.uniform(60, 300) / np.maximum(_HZ, 1)) ** 4
+            high_pass_hz = rng.uniform(60, 300)
+            gain /= 1 + (high_pass_hz / np.maximum(_HZ, 1)) ** 4
         if self._chance(0.2):
-            gain[rng.uniform(3300, 7500) < _HZ] *= 1e-4
+            low_pass_hz = rng.uniform(3300, 7500)
+            gain[low_pass_hz < _HZ] *= 1e-4
         return gain
 
     def _background(self) -> NDArray[np.floating]:
@@ -93,8 +107,9 @@ class Bedroom:
     def _recorded(self, samples: NDArray[np.floating]) -> NDArray[np.floating]:
         rng = self._rng
         if self._chance(0.1):
-            samples = samples.clip(-(limit := rng.uniform(0.4, 3)), limit)
-        if self._chance(0.05):
+            limit = rng.uniform(0.4, 3)
+            samples = samples.clip(-limit, limit)
+        if self._chance(0.05):  # the coarse rounding of a low gain
             samples = np.round(samples * rng.uniform(2, 20))
         # A noise gate or an edit cuts the sound's surroundings away.
         if self._chance(0.08):

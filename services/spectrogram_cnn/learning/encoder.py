@@ -1,4 +1,4 @@
-"""The default encoder: YAMNet's lower layers as they are, and a thinned top taught by the whole one."""
+"""The default encoder: YAMNet's lower layers as they are, and a pruned top distilled from the whole."""
 
 import contextlib
 import io
@@ -23,10 +23,12 @@ _KEPT_LAYERS = 12
 #: Channels in the layers above them, where YAMNet has 512 and, in the last two, 1024.
 _WIDTHS = (352, 352, 320, 256, 224, 192, 256, 256)
 _BATCH = 32
-_RATE = 4e-3
+_LEARNING_RATE = 4e-3
 #: Softens the teacher, so that its opinion of unlikely classes is passed on too.
 _TEMPERATURE = 3.0
 _SNORE_LOSS_SHARE = 0.05
+#: Patches that choose the channels to keep, and that set the ranges of int8.
+_PRUNING_PATCHES, _QUANTISING_PATCHES = 2000, 500
 
 
 def distil_encoder(
@@ -40,24 +42,25 @@ def distil_encoder(
         maps = through(bottom, patches[..., None])
         return maps, top.logits(maps)
 
-    teach = tf.function(forward, input_signature=[tf.TensorSpec((None, FRAMES, BANDS))])
-    examples = label_sounds(clips, lambda batch: teach(batch)[1].numpy()[:, SNORING_CLASS])
+    teacher = tf.function(forward, input_signature=[tf.TensorSpec((None, FRAMES, BANDS))])
+    examples = label_sounds(clips, lambda batch: teacher(batch)[1].numpy()[:, SNORING_CLASS])
     say(f"{len(examples)} sounds, {sum(example.snore for example in examples)} of them snores")
     patches, snore = np.empty((count, FRAMES, BANDS), np.float16), np.empty(count, np.float32)
     for index, (example, patch) in enumerate(draw_patches(examples, bedroom, count, seed=0)):
         patches[index], snore[index] = patch, example.snore
-    batches = (teach(batch.astype(np.float32)) for batch in np.array_split(patches, count // _BATCH))
+    batches = (teacher(batch.astype(np.float32)) for batch in np.array_split(patches, count // _BATCH))
     results = [(maps.numpy().astype(np.float16), logits.numpy()) for maps, logits in batches]
-    maps, taught = (np.concatenate(parts) for parts in zip(*results, strict=True))
+    maps, teacher_logits = (np.concatenate(parts) for parts in zip(*results, strict=True))
     say(f"{count} patches scored by YAMNet")
-    student = _fine_tune(thin(top, _WIDTHS, maps[:2000].astype(np.float32)), maps, taught, snore, epochs, say)
-    return _quantise(bottom, student, patches[:500].astype(np.float32))
+    pruned = thin(top, _WIDTHS, maps[:_PRUNING_PATCHES].astype(np.float32))
+    student = _fine_tune(pruned, maps, teacher_logits, snore, epochs, say)
+    return _quantise(bottom, student, patches[:_QUANTISING_PATCHES].astype(np.float32))
 
 
 def _fine_tune(
     start: Network,
     maps: NDArray[np.float16],
-    taught: NDArray[np.float32],
+    teacher_logits: NDArray[np.float32],
     snore: NDArray[np.float32],
     epochs: int,
     say: Callable[[str], None],
@@ -67,7 +70,7 @@ def _fine_tune(
     units = [_channel_size(part) for part in parts]
     kernels = [tf.Variable(part.kernel / unit) for part, unit in zip(parts, units, strict=True)]
     biases = [tf.Variable(part.bias) for part in parts]
-    snoring = np.arange(taught.shape[1]) == SNORING_CLASS
+    snoring = np.arange(teacher_logits.shape[1]) == SNORING_CLASS
 
     def current() -> Network:
         *layers, top = [
@@ -78,7 +81,9 @@ def _fine_tune(
 
     steps = len(maps) // _BATCH
     optimiser = keras.optimizers.Adam(
-        keras.optimizers.schedules.CosineDecay(0.0, steps * epochs, warmup_target=_RATE, warmup_steps=100)
+        keras.optimizers.schedules.CosineDecay(
+            0.0, steps * epochs, warmup_target=_LEARNING_RATE, warmup_steps=100
+        )
     )
 
     def step(batch: Any, wanted: Any, labels: Any) -> Any:
@@ -86,8 +91,9 @@ def _fine_tune(
         with tf.GradientTape() as tape:
             logits = current().logits(tf.cast(batch, tf.float32))
             soft = tf.sigmoid(wanted / _TEMPERATURE)
-            excess = cross_entropy(soft, logits / _TEMPERATURE) - cross_entropy(soft, wanted / _TEMPERATURE)
-            imitation = tf.reduce_mean(excess * ~snoring) * _TEMPERATURE**2
+            teacher_entropy = cross_entropy(soft, wanted / _TEMPERATURE)
+            divergence = cross_entropy(soft, logits / _TEMPERATURE) - teacher_entropy
+            imitation = tf.reduce_mean(divergence * ~snoring) * _TEMPERATURE**2
             detection = tf.reduce_mean(cross_entropy(labels, logits[:, SNORING_CLASS]))
             loss = imitation + _SNORE_LOSS_SHARE * detection
         optimiser.apply(tape.gradient(loss, kernels + biases), kernels + biases)
@@ -96,7 +102,7 @@ def _fine_tune(
     compiled, rng = tf.function(step), np.random.default_rng(0)
     for epoch in range(epochs):
         order = rng.permutation(len(maps))[: steps * _BATCH].reshape(steps, _BATCH)
-        losses = np.mean([compiled(maps[rows], taught[rows], snore[rows]) for rows in order], axis=0)
+        losses = np.mean([compiled(maps[rows], teacher_logits[rows], snore[rows]) for rows in order], axis=0)
         say(f"encoder epoch {epoch + 1}: imitation loss {losses[0]:.4f}, snore loss {losses[1]:.3f}")
     return current()
 

@@ -38,11 +38,17 @@ def evaluate(
 ) -> None:
     """Measure a snore detector on the public test clips, or on your own."""
     detector = load_detector(model)
-    # The long recordings are the sources of two other test clips.
-    chosen = own_clips(clips) if clips else [c for c in public_clips(dataset("sounds")) if c.source != "long"]
-    if validation or not clips:
-        chosen = [clip for clip in chosen if (clip.validation if validation else clip.split == "test")]
-    snoring, others = [clip for clip in chosen if clip.snoring], [clip for clip in chosen if not clip.snoring]
+    if clips:
+        chosen = own_clips(clips)
+    else:
+        # The long recordings are the sources of two other test clips.
+        chosen = [clip for clip in public_clips(dataset("sounds")) if clip.source != "long"]
+    if validation:
+        chosen = [clip for clip in chosen if clip.validation]
+    elif not clips:
+        chosen = [clip for clip in chosen if clip.split == "test"]
+    snoring = [clip for clip in chosen if clip.snoring]
+    others = [clip for clip in chosen if not clip.snoring]
     if not (snoring and others):
         raise InputError("too few clips: those chosen must hold both snoring and other sounds")
     typer.echo(f"{detector.about}\n{len(snoring)} snoring clips and {len(others)} others")
@@ -61,7 +67,8 @@ def _clips(detector: Detector, clips: Sequence[Clip]) -> Iterator[str]:
     scored = list(zip(clips, trials.clip_scores(detector, clips), strict=True))
     sources = sorted({clip.source for clip in clips})
     for source in [*sources, "all"] if len(sources) > 1 else sources:
-        labels, values = zip(*[(c.snoring, v) for c, v in scored if source in ("all", c.source)], strict=True)
+        rows = [(clip.snoring, value) for clip, value in scored if source in ("all", clip.source)]
+        labels, values = zip(*rows, strict=True)
         truth, found = np.array(labels), np.array(values) >= THRESHOLD
         parts = [f"snores found in {_share(found[truth])}"] if truth.any() else []
         if not truth.all():

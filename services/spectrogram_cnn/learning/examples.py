@@ -17,7 +17,14 @@ from spectrogram_cnn.mel import patches
 #: Patches in, the logit of snoring for each out.
 Labeller = Callable[[NDArray[np.float32]], NDArray[np.float32]]
 
+#: Of the patches that are drawn.
 _SNORE_SHARE = 0.35
+# In a snoring clip, by the labeller's probability: a sound is a snore from `_LIKELY`, or from `_POSSIBLE` if
+# it is loud or was timed. It is something else under `_UNLIKELY`, or under `_DOUBTFUL` if it is faint.
+_LIKELY, _POSSIBLE = 0.3, 0.02
+_UNLIKELY, _DOUBTFUL = 0.01, 0.5
+#: Loud is this near the clip's loudest sound; faint is this far under its loudest snore.
+_LOUD_WITHIN_DB, _FAINT_BELOW_DB = 6, 12
 
 
 @dataclass(frozen=True)
@@ -42,9 +49,9 @@ def label_sounds(clips: Sequence[Clip], labeller: Labeller) -> list[Example]:
         labels = _label_snoring_clip(clip, sounds, chances) if clip.snoring else [False] * len(sounds)
         for sound, label, chance in zip(sounds, labels, chances, strict=True):
             if label is not None:
-                examples.append(
-                    Example(clip, sound, label, _weight(clip, label, chance) / len(sounds) ** 0.5)
-                )
+                # The root keeps a clip of many sounds from outweighing the others.
+                weight = _weight(clip, label, chance) / len(sounds) ** 0.5
+                examples.append(Example(clip, sound, label, weight))
     if {example.snore for example in examples} != {True, False}:
         raise InputError("the clips must hold both audible snores and other sounds")
     return examples
@@ -54,15 +61,16 @@ def _label_snoring_clip(clip: Clip, sounds: list[Heard], chances: NDArray[np.flo
     levels_db = np.array([20 * np.log10(rms(sound.samples[sound.start : sound.end])) for sound in sounds])
     middles_s = [(sound.start + sound.end) / 2 / AUDIO_RATE_HZ for sound in sounds]
     timed = np.array([any(start <= middle <= end for start, end in clip.snores_s) for middle in middles_s])
-    loud = (levels_db > levels_db.max() - 6) & (not clip.mixed)
-    snore = (chances >= 0.3) | ((chances >= 0.02) & (loud | timed))
+    loud = (levels_db > levels_db.max() - _LOUD_WITHIN_DB) & (not clip.mixed)
+    snore = (chances >= _LIKELY) | ((chances >= _POSSIBLE) & (loud | timed))
     if not snore.any():
         best = int(levels_db.argmax())
         return [True if index == best and not clip.mixed else None for index in range(len(sounds))]
     # Far under the snores lie the breaths out, which the labeller often takes for snoring too.
-    faint = (levels_db < levels_db[snore].max() - 12) & ~timed
-    other = ~timed & ((chances < 0.01) | (faint & (chances < 0.5)))
-    return [False if no else True if yes else None for no, yes in zip(other, snore & ~faint, strict=True)]
+    faint = (levels_db < levels_db[snore].max() - _FAINT_BELOW_DB) & ~timed
+    other = ~timed & ((chances < _UNLIKELY) | (faint & (chances < _DOUBTFUL)))
+    sure = other | (snore & ~faint)
+    return [not is_other if is_sure else None for is_other, is_sure in zip(other, sure, strict=True)]
 
 
 def _weight(clip: Clip, snore: bool, chance: float) -> float:
@@ -70,7 +78,9 @@ def _weight(clip: Clip, snore: bool, chance: float) -> float:
     own = 5.0 if clip.source == "own" else 1.0
     if snore:
         return own
-    return own * (3.0 if clip.snoring or clip.label == "breathing" else 1.0) * (1 + 6 * sqrt(chance))
+    breath = 3.0 if clip.snoring or clip.label == "breathing" else 1.0
+    fooled = 1 + 6 * sqrt(chance)
+    return own * breath * fooled
 
 
 def draw_patches(

@@ -14,8 +14,8 @@ from spectrogram_cnn.learning.examples import draw_patches, label_sounds
 
 #: Taken from the logit, so that a confidence of 0.5 is the threshold chosen on the validation groups.
 _THRESHOLD_LOGIT = 1.0
-#: The inverse of the weight penalty. A freer head did worse on the validation groups.
-_FREEDOM = 32.0
+#: scikit-learn's C, times the number of patches. A weaker penalty did worse on the validation groups.
+_INVERSE_PENALTY = 32.0
 
 
 def train_head(
@@ -28,7 +28,7 @@ def train_head(
     for example, patch in draw_patches(examples, bedroom, count, seed=1):
         rows.append(encoder(patch[None])[0])
         labels.append(example.snore)
-    fitted = LogisticRegression(C=_FREEDOM / count, max_iter=500).fit(np.array(rows), labels)
+    fitted = LogisticRegression(C=_INVERSE_PENALTY / count, max_iter=500).fit(np.array(rows), labels)
     head = keras.Sequential([keras.Input(rows[0].shape), keras.layers.Dense(1)])
     head.set_weights([fitted.coef_.T, fitted.intercept_ - _THRESHOLD_LOGIT])
     return head

@@ -17,6 +17,7 @@ from spectrogram_cnn.learning.clips import Clip, class_of, loudest_window
 from spectrogram_cnn.published import CLASSES, SHAPE, spectrogram
 
 _PITCH_SEMITONES = 4
+#: A clip of a small class is used this often: as it is, shifted in pitch, and with its polarity reversed.
 _AUGMENTED = 3
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from eupnea.arrays import Floats
 from eupnea.messages import AUDIO_RATE_HZ
 from spectrogram_cnn.blocks import BlockCutter, Samples
 from spectrogram_cnn.learning.augment import rms
@@ -19,13 +19,15 @@ Condition = Callable[[Samples], Samples]
 
 ROOM_NOISE_DB = -70.0
 FAN_BELOW_DB = 10.0
+_HUM_HZ = 120
 _GAP_S = 3
 
 
-def _noise(count: int, seed: int) -> NDArray[np.float64]:
-    """Pink noise with an RMS of 1."""
+def _pink_noise(count: int, seed: int) -> Floats:
+    """With an RMS of 1, and flat below 50 Hz."""
+    hz = np.fft.rfftfreq(count, 1 / AUDIO_RATE_HZ)
     spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal(count))
-    noise = np.fft.irfft(spectrum / np.maximum(np.fft.rfftfreq(count, 1 / AUDIO_RATE_HZ), 50) ** 0.5, count)
+    noise = np.fft.irfft(spectrum / np.maximum(hz, 50) ** 0.5, count)
     return noise / rms(noise)
 
 
@@ -35,7 +37,7 @@ def unchanged(samples: Samples) -> Samples:
 
 def in_room(samples: Samples, seed: int = 0) -> Samples:
     """Over a quiet room's noise, in 16 bits."""
-    noisy = samples + _noise(len(samples), seed) * 10 ** (ROOM_NOISE_DB / 20)
+    noisy = samples + _pink_noise(len(samples), seed) * 10 ** (ROOM_NOISE_DB / 20)
     return (np.round(noisy * 32768) / 32768).astype(np.float32)
 
 
@@ -46,7 +48,8 @@ def quieter(samples: Samples) -> Samples:
 
 def with_fan(samples: Samples) -> Samples:
     """With a simulated fan, pink noise and a hum, `FAN_BELOW_DB` under the clip."""
-    fan = _noise(len(samples), 1) + 0.5 * np.sin(2 * np.pi * 120 * np.arange(len(samples)) / AUDIO_RATE_HZ)
+    hum = np.sin(2 * np.pi * _HUM_HZ * np.arange(len(samples)) / AUDIO_RATE_HZ)
+    fan = _pink_noise(len(samples), seed=1) + 0.5 * hum
     return (samples + fan * rms(samples) / rms(fan) * 10 ** (-FAN_BELOW_DB / 20)).astype(np.float32)
 
 

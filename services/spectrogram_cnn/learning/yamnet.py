@@ -13,9 +13,12 @@ from scipy.linalg import qr
 
 from eupnea.errors import InputError
 
+#: Its place among YAMNet's 521 classes.
 SNORING_CLASS = 38
 _CONVOLUTIONS = 27
+#: The convolutions with a stride of 2.
 _HALVING = (0, 3, 7, 11, 23)
+_BATCH_NORM_EPSILON = 1e-4
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ def read_yamnet(folder: Path) -> Network:
         layers = []
         for index in range(_CONVOLUTIONS):
             depthwise, norm = index % 2 == 1, 2 * index + 1
-            scale = 1 / np.sqrt(weights[norm, "moving_variance"] + 1e-4)
+            scale = 1 / np.sqrt(weights[norm, "moving_variance"] + _BATCH_NORM_EPSILON)
             kernel = weights[2 * index, "depthwise_kernel" if depthwise else "kernel"]
             kernel = kernel * (scale[:, None] if depthwise else scale)
             bias = weights[norm, "beta"] - weights[norm, "moving_mean"] * scale
@@ -87,16 +90,16 @@ def thin(network: Network, widths: Sequence[int], maps: NDArray[np.float32]) -> 
         full, depthwise = network.layers[index], network.layers[index + 1 : index + 2]
         wanted = full.linear(whole)
         whole = through(depthwise, tf.nn.relu(wanted))
-        reader = network.layers[index + 2].kernel[0, 0] if depthwise else network.kernel
-        kept = _most_telling(_rows(whole) * np.linalg.norm(reader, axis=1), width)
-        kernel, bias = _fit(_rows(thinned), _rows(wanted)[:, kept])
+        next_kernel = network.layers[index + 2].kernel[0, 0] if depthwise else network.kernel
+        kept = _select_channels(_rows(whole) * np.linalg.norm(next_kernel, axis=1), width)
+        kernel, bias = _ridge_regression(_rows(thinned), _rows(wanted)[:, kept])
         added = [
             replace(full, kernel=kernel[None, None], bias=bias),
             *(replace(layer, kernel=layer.kernel[:, :, kept], bias=layer.bias[kept]) for layer in depthwise),
         ]
         thinned = through(added, thinned)
         layers += added
-    return Network(layers, *_fit(_rows(thinned), _rows(whole) @ network.kernel + network.bias))
+    return Network(layers, *_ridge_regression(_rows(thinned), _rows(whole) @ network.kernel + network.bias))
 
 
 def _rows(maps: Any) -> NDArray[np.float32]:
@@ -104,14 +107,14 @@ def _rows(maps: Any) -> NDArray[np.float32]:
     return rows
 
 
-def _most_telling(rows: NDArray[np.float32], count: int) -> NDArray[np.intp]:
-    """The columns that, taken one by one, add most to what the earlier ones explain."""
+def _select_channels(rows: NDArray[np.float32], count: int) -> NDArray[np.intp]:
+    """By QR with column pivoting: the columns that, one by one, add most to what earlier ones explain."""
     values, vectors = np.linalg.eigh(np.cov(rows, rowvar=False))
     order: NDArray[np.intp] = qr((vectors * np.sqrt(values.clip(0))).T, mode="r", pivoting=True)[1]
     return np.sort(order[:count])
 
 
-def _fit(inputs: NDArray[np.float32], outputs: NDArray[np.float32]) -> tuple[Any, Any]:
+def _ridge_regression(inputs: NDArray[np.float32], outputs: NDArray[np.float32]) -> tuple[Any, Any]:
     centred = inputs - inputs.mean(axis=0)
     gram = (centred.T @ centred).astype(np.float64)
     ridge = 1e-3 * gram.diagonal().mean() * np.eye(len(gram))

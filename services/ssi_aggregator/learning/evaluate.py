@@ -10,6 +10,7 @@ import numpy as np
 import typer
 
 from eupnea.learning.datasets import dataset
+from eupnea.messages.bands import AHI_BANDS
 from ssi_aggregator.classifier import Method
 from ssi_aggregator.features import TIMING_FEATURES, night_features
 from ssi_aggregator.learning.methods import Effort
@@ -43,6 +44,6 @@ def psg_audio_nights(folder: Path) -> Nights:
         features=list(TIMING_FEATURES),
         classes=["not severe", "severe"],
         rows=np.array([[night[name] for name in TIMING_FEATURES] for night in features], dtype=float),
-        labels=np.array([value >= 30 for value in ahi.values()], dtype=np.intp),
+        labels=np.array([value >= AHI_BANDS["severe"] for value in ahi.values()], dtype=np.intp),
         people=np.arange(len(ahi)),
     )

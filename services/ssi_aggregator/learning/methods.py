@@ -21,6 +21,10 @@ Ints = NDArray[np.intp]
 
 #: The quintiles of a standard normal.
 _BIN_EDGES = (-0.84, -0.25, 0.25, 0.84)
+_SEARCH_FOLDS = 5
+# The TabTransformer's size.
+_EMBEDDING, _BLOCKS, _HEADS, _HIDDEN = 32, 6, 8, 128
+_DROPOUT = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,11 +53,12 @@ def fit(method: Method, rows: Floats, labels: Ints, people: Ints, effort: Effort
 
 def split_by_person(labels: Ints, people: Ints, folds: int, seed: int) -> list[tuple[Ints, Ints]]:
     """Training and test rows for each fold, with the classes spread evenly and no person on both sides."""
-    fold_of: dict[int, int] = {}
-    for person in sorted(
-        np.random.default_rng(seed).permutation(np.unique(people)), key=_usual(labels, people)
-    ):
-        fold_of[person] = len(fold_of) % folds
+
+    def commonest_label(person: int) -> int:
+        return int(np.bincount(labels[people == person]).argmax())
+
+    shuffled = np.random.default_rng(seed).permutation(np.unique(people))
+    fold_of = {person: place % folds for place, person in enumerate(sorted(shuffled, key=commonest_label))}
     fold = np.array([fold_of[person] for person in people])
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
 
@@ -62,11 +67,7 @@ def balanced_accuracy(labels: Ints, called: Ints) -> float:
     return float(np.mean([np.mean(called[labels == label] == label) for label in np.unique(labels)]))
 
 
-def _usual(labels: Ints, people: Ints) -> Callable[[int], int]:
-    return lambda person: int(np.bincount(labels[people == person]).argmax())
-
-
-def _weights(labels: Ints) -> Floats:
+def _balancing_weights(labels: Ints) -> Floats:
     counts = np.bincount(labels)
     return np.asarray(labels.size / np.count_nonzero(counts) / counts[labels])
 
@@ -86,7 +87,9 @@ def _xgboost(rows: Floats, labels: Ints, people: Ints, effort: Effort) -> Fitted
     fixed = {"objective": "multi:softprob", "num_class": labels.max() + 1, "nthread": 1, "seed": effort.seed}
 
     def matrix(chosen: Ints) -> Any:
-        return xgboost.DMatrix(rows[chosen], labels[chosen], weight=_weights(labels[chosen]), nthread=1)
+        return xgboost.DMatrix(
+            rows[chosen], labels[chosen], weight=_balancing_weights(labels[chosen]), nthread=1
+        )
 
     def draw() -> tuple[dict[str, Any], int]:
         drawn = {
@@ -97,17 +100,18 @@ def _xgboost(rows: Floats, labels: Ints, people: Ints, effort: Effort) -> Fitted
         }
         return fixed | drawn, int(rng.integers(10, 91))
 
-    folds = [(matrix(train), test) for train, test in split_by_person(labels, people, 5, effort.seed)]
+    splits = split_by_person(labels, people, _SEARCH_FOLDS, effort.seed)
+    folds = [(matrix(train), test) for train, test in splits]
 
-    def merit(candidate: tuple[dict[str, Any], int]) -> float:
+    def cross_validated_score(candidate: tuple[dict[str, Any], int]) -> float:
+        parameters, rounds = candidate
         called = np.empty_like(labels)
         for train, test in folds:
-            called[test] = (
-                xgboost.train(candidate[0], train, candidate[1]).inplace_predict(rows[test]).argmax(1)
-            )
+            booster = xgboost.train(parameters, train, rounds)
+            called[test] = booster.inplace_predict(rows[test]).argmax(axis=1)
         return balanced_accuracy(labels, called)
 
-    parameters, rounds = max((draw() for _ in range(effort.draws)), key=merit)
+    parameters, rounds = max((draw() for _ in range(effort.draws)), key=cross_validated_score)
     booster = xgboost.train(parameters, matrix(np.arange(labels.size)), rounds)
     return Fitted(booster.inplace_predict, booster.save_model)
 
@@ -119,16 +123,20 @@ def _tabtransformer(rows: Floats, labels: Ints, effort: Effort) -> Fitted:
     keras.utils.set_random_seed(effort.seed)
     columns, bins = rows.shape[1], len(_BIN_EDGES) + 1
     numbers = keras.Input((columns,))
+    # Each bin of each column is a token of its own.
     first_tokens = bins * np.arange(columns, dtype="float32")
     tokens = sum(ops.cast(numbers > edge, "float32") for edge in _BIN_EDGES) + first_tokens
-    x = layers.Embedding(columns * bins, 32)(tokens)
-    for _ in range(6):
-        x = layers.LayerNormalization()(x + layers.MultiHeadAttention(8, 32 // 8, dropout=0.1)(x, x))
-        widened = layers.Dropout(0.1)(layers.Dense(128, activation="relu")(x))
-        x = layers.LayerNormalization()(x + layers.Dense(32)(widened))
+    x = layers.Embedding(columns * bins, _EMBEDDING)(tokens)
+    for _ in range(_BLOCKS):
+        attention = layers.MultiHeadAttention(_HEADS, _EMBEDDING // _HEADS, dropout=_DROPOUT)
+        x = layers.LayerNormalization()(x + attention(x, x))
+        widened = layers.Dropout(_DROPOUT)(layers.Dense(_HIDDEN, activation="relu")(x))
+        x = layers.LayerNormalization()(x + layers.Dense(_EMBEDDING)(widened))
     x = layers.Concatenate()([layers.Flatten()(x), numbers])
-    x = layers.Dropout(0.1)(layers.Dense(128, activation="relu")(x))
+    x = layers.Dropout(_DROPOUT)(layers.Dense(_HIDDEN, activation="relu")(x))
     model = keras.Model(numbers, layers.Dense(int(labels.max()) + 1, activation="softmax")(x))
     model.compile(keras.optimizers.Adam(5e-5), "sparse_categorical_crossentropy")
-    model.fit(rows, labels, sample_weight=_weights(labels), batch_size=32, epochs=effort.epochs, verbose=0)
+    model.fit(
+        rows, labels, sample_weight=_balancing_weights(labels), batch_size=32, epochs=effort.epochs, verbose=0
+    )
     return Fitted(lambda batch: np.asarray(model(batch)), lambda path: save_tflite(model, path))

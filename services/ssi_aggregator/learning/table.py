@@ -40,7 +40,8 @@ def read_nights(path: Path) -> Nights:
     if present.size < 2:
         raise InputError(f"{path}: needs nights with snoring from two or more AHI bands")
     for band in present:
-        if len({person for person, its in zip(people, bands, strict=True) if its == band}) < _FEWEST_PEOPLE:
+        in_band = {person for person, own_band in zip(people, bands, strict=True) if own_band == band}
+        if len(in_band) < _FEWEST_PEOPLE:
             raise InputError(
                 f"{path}: needs {_BANDS[band]} nights from {_FEWEST_PEOPLE} people or more, or none"
             )

@@ -41,9 +41,8 @@ def train(
     result = validate(method, nights, effort, folds)
     print(describe(method, result), flush=True)
     scaling = fit_scaling(nights.rows)
-    fit(method, scaling.apply(nights.rows), nights.labels, nights.people, effort).save(
-        out / WEIGHTS_FILES[method]
-    )
+    fitted = fit(method, scaling.apply(nights.rows), nights.labels, nights.people, effort)
+    fitted.save(out / WEIGHTS_FILES[method])
     card = Card(
         method=method,
         classes=nights.classes,
@@ -54,6 +53,7 @@ def train(
         importances=result.importances,
     )
     write_files(out, {"model.json": msgspec.json.format(msgspec.json.encode(card))})
+    # A JSON string is also a TOML one, backslashes and all.
     path = msgspec.json.encode(str(out.resolve() / "model.json")).decode()
     print(f"To use it, put this in eupnea.toml:\n\n[services.ssi-aggregator]\nmodel = {path}")
 

@@ -52,7 +52,7 @@ def init(
     from eupnea.setup.choices import Choices, write_settings
 
     for host in name or ():
-        host_name(host)
+        host_name(host)  # a bad one is refused before anything is written
     path = find_file(config) or Path.cwd() / FILE_NAME
     choices = Choices(
         sensors=sensors,
@@ -73,7 +73,7 @@ def init(
     else:  # inside a container, these paths would mislead
         print(f"Settings: {path}")
         print(f"Secrets:  {folder.path} ({len(folder.written) or 'none'} written)")
-    _say_sensors(settings)
+    _print_sensors(settings)
     if missing := missing_secrets(settings):
         target = "this machine's secrets folder" if docker else shlex.quote(str(folder.path))
         print(f"Copy these from the secrets folder of {settings.mqtt.host} to {target}, with `scp -p`:")
@@ -84,7 +84,7 @@ def init(
         print("Next: name your devices in the settings, then `eupnea doctor` and `eupnea run`.")
 
 
-def _say_sensors(settings: Settings) -> None:
+def _print_sensors(settings: Settings) -> None:
     enabled = {spec.name for spec in enabled_services(settings)}
     chosen = ", ".join(sensor for sensor, service in SENSORS.items() if service in enabled)
     print(f"Sensors of the bed {settings.bed}:", chosen or f"none; choose from {', '.join(SENSORS)}")

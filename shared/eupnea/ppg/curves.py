@@ -1,7 +1,9 @@
 """Calibration curves: from R, the red pulse's relative size over the infrared's, to saturation."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from eupnea.arrays import Floats
 
 #: (a, b, c) of SpO2 = a R² + b R + c.
 Curve = tuple[float, float, float]
@@ -16,7 +18,7 @@ CURVES: dict[str, Curve] = {
 DEFAULT_CURVE = "quadratic"
 
 
-def saturation_pct(ratio: ArrayLike, curve: Curve = CURVES[DEFAULT_CURVE]) -> NDArray[np.float64]:
+def saturation_pct(ratio: ArrayLike, curve: Curve = CURVES[DEFAULT_CURVE]) -> Floats:
     """SpO2 for each R, at most 100; NaN where the curve runs below zero.
 
     Departure: a parabola is held at its turning point, so that a better R never reads as a desaturation.
@@ -24,6 +26,7 @@ def saturation_pct(ratio: ArrayLike, curve: Curve = CURVES[DEFAULT_CURVE]) -> ND
     a, b, c = curve
     r = np.asarray(ratio, dtype=float)
     if a:
-        r = (np.maximum if a < 0 else np.minimum)(r, -b / (2 * a))
+        turning_point = -b / (2 * a)
+        r = np.maximum(r, turning_point) if a < 0 else np.minimum(r, turning_point)
     spo2 = (a * r + b) * r + c
     return np.where(spo2 > 0, np.minimum(spo2, 100.0), np.nan)

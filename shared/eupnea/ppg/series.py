@@ -14,8 +14,11 @@ from eupnea.ppg.window import Pulses, Stillness, measure_windows
 
 #: Each reading rests on this much light, centred on its second. At either end of a signal it has less.
 WINDOW_S = 6.0
+#: From a second's start to the start of its window.
+_WINDOW_OFFSET_S = (1 - WINDOW_S) / 2
 _SHORTEST_S = 2.5
 _MIN_RATE_HZ = 12.5
+#: Faster light is averaged down to about this rate.
 _WORKING_RATE_HZ = 25.0
 #: Windows measured at a time, which bounds the memory that a long file takes.
 _BATCH = 600
@@ -48,7 +51,8 @@ class PulseStream:
     def feed(self, red: ArrayLike, infrared: ArrayLike) -> Pulses:
         """Take more samples (NaN for a lost one), and measure the seconds whose windows they complete."""
         self._light = np.concatenate([self._light, np.array([red, infrared], dtype=float)], axis=1)
-        return self._measure(math.floor((self._received - 1) / self._rate_hz + (1 - WINDOW_S) / 2))
+        last_sample_s = (self._received - 1) / self._rate_hz
+        return self._measure(math.floor(last_sample_s + _WINDOW_OFFSET_S))
 
     def finish(self) -> Pulses:
         """Measure the last whole seconds."""
@@ -58,25 +62,26 @@ class PulseStream:
     def _received(self) -> int:
         return self._discarded + int(self._light.shape[1])
 
-    def _start(self, second: int) -> int:
-        return round((second + (1 - WINDOW_S) / 2) * self._rate_hz)
+    def _window_start(self, second: int) -> int:
+        return round((second + _WINDOW_OFFSET_S) * self._rate_hz)
 
     def _measure(self, until: int) -> Pulses:
         width = round(WINDOW_S * self._rate_hz)
-        starts = map(self._start, range(self.seconds, until))
+        starts = map(self._window_start, range(self.seconds, until))
         spans = [(max(start, 0), min(start + width, self._received)) for start in starts]
         parts = []
+        # Windows of one length are measured together. Only those at the signal's ends are shorter.
         for length, alike in groupby(spans, key=lambda span: span[1] - span[0]):
             firsts = np.array([first - self._discarded for first, _ in alike])
             if length < _SHORTEST_S * self._rate_hz:
-                parts.append(Pulses(*np.full((4, len(firsts)), np.nan)))
+                parts.append(Pulses(*np.full((len(Pulses._fields), len(firsts)), np.nan)))
                 continue
             for batch in np.array_split(firsts, math.ceil(len(firsts) / _BATCH)):
                 index = batch[:, None] + np.arange(length)
                 red, infrared = self._light[0][index], self._light[1][index]
                 parts.append(measure_windows(red, infrared, self._rate_hz, self._stillness))
         self.seconds = max(self.seconds, until)
-        spent = max(0, self._start(self.seconds)) - self._discarded
+        spent = max(0, self._window_start(self.seconds)) - self._discarded
         self._light = self._light[:, spent:]
         self._discarded += spent
         return Pulses.join(parts)

@@ -14,9 +14,12 @@ from eupnea.clock import Clock
 from eupnea.errors import UnavailableError
 from eupnea.sensing.ports import Ports, require
 
-_CALL_S = 30.0
+#: The longest that a call to bleak may take, and that disconnecting may.
+_CALL_S, _CLOSE_S = 30.0, 5.0
+#: A device that proved to be the wrong kind is dropped sooner than this, and is not remembered.
+_PROVEN_S = 60
 #: For this long only the device last worn is taken again, so that a partner's cannot take its place.
-_LOYAL_S = 12 * 3600.0
+_REMEMBER_S = 12 * 3600.0
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ class Link:
         return str(found.address)
 
     def _close(self) -> None:
-        async def wind_up() -> None:
+        async def cancel_and_disconnect() -> None:
             abandoned = asyncio.all_tasks() - {asyncio.current_task()}
             for task in abandoned:
                 task.cancel()
@@ -106,7 +109,7 @@ class Link:
             if self._client is not None:
                 await self._client.disconnect()
 
-        wait([asyncio.run_coroutine_threadsafe(wind_up(), self._loop)], timeout=5)
+        wait([asyncio.run_coroutine_threadsafe(cancel_and_disconnect(), self._loop)], timeout=_CLOSE_S)
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
@@ -127,21 +130,21 @@ class Bluetooth:
 
     def __init__(self, address: str) -> None:
         self._address = address
-        self._worn = ""
-        self._worn_until_s = -math.inf
+        self._last_address = ""
+        self._remember_until_s = -math.inf
 
     @contextmanager
     def connect(self, ports: Ports, clock: Clock, wearable: Wearable) -> Iterator[Link]:
         link = Link(wearable.title, clock)
         try:
-            loyal = clock.now() < self._worn_until_s
-            address = link._open(ports, wearable, self._address or (self._worn if loyal else ""))
+            remembered = self._last_address if clock.now() < self._remember_until_s else ""
+            address = link._open(ports, wearable, self._address or remembered)
             connected_s = clock.now()
             try:
                 yield link
             finally:
-                # A device that proved to be the wrong kind is dropped within seconds, and not remembered.
-                if clock.now() - connected_s > 60:
-                    self._worn, self._worn_until_s = address, clock.now() + _LOYAL_S
+                if clock.now() - connected_s > _PROVEN_S:
+                    self._last_address = address
+                    self._remember_until_s = clock.now() + _REMEMBER_S
         finally:
             link._close()

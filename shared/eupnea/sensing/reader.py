@@ -79,7 +79,9 @@ class SignalWatch:
         now = self._clock.now()
         if good:
             self._good_s = now
-        if good == self._online or not (good or now - self._good_s >= self._patience_s):
+        elif now - self._good_s < self._patience_s:
+            return []
+        if good == self._online:
             return []
         self._online = good
         return [Health(t_s=now, state="online" if good else "fault", detail="" if good else self._fault)]

@@ -18,10 +18,12 @@ class Timeline:
     """Maps a device's seconds to the clock's for one unbroken run of samples.
 
     Data arrives late by a varying delay but never early, so the promptest of the recent arrivals shows the
-    true offset. The offset glides towards it, by at most `tolerance` seconds a second, and never jumps.
+    true offset. The offset is slewed towards it, by at most `tolerance` seconds a second, never stepped.
     """
 
+    #: How far back arrivals count as recent.
     _WINDOW_S = 4.0
+    #: The time constant of the slewing.
     _SETTLE_S = 10.0
 
     def __init__(self, device_s: float, clock_s: float, tolerance: float) -> None:
@@ -41,8 +43,8 @@ class Timeline:
         while self._arrivals[0][0] < device_s - self._WINDOW_S:
             self._arrivals.popleft()
         self.lag_s = min(offset_s for _, offset_s in self._arrivals) - self._offset_s
-        pace = max(-self._tolerance, min(self._tolerance, self.lag_s / self._SETTLE_S))
-        self._offset_s += pace * min(device_s - self._latest_s, self._SETTLE_S)
+        slew_rate = max(-self._tolerance, min(self._tolerance, self.lag_s / self._SETTLE_S))
+        self._offset_s += slew_rate * min(device_s - self._latest_s, self._SETTLE_S)
         self._latest_s = device_s
         return self.at(device_s)
 
@@ -88,7 +90,10 @@ class Grid:
         return blocks
 
     def _covered(self) -> int:
-        return math.floor(float(self._times[-1][-1] - self._origin_s) * self._rate_hz + 1e-6) + 1 - self._sent
+        """How many points of the grid, not yet sent, lie at or before the latest sample."""
+        run_s = float(self._times[-1][-1] - self._origin_s)
+        last_point = math.floor(run_s * self._rate_hz + 1e-6)
+        return last_point + 1 - self._sent
 
     def _take(self, count: int, last: bool) -> Block:
         times, values = np.concatenate(self._times), np.concatenate(self._values)
@@ -104,7 +109,11 @@ class Grid:
 def _interpolate(values: Floats, positions: Floats) -> Floats:
     """Catmull-Rom splines. Straight lines would shave the ECG's peaks by an amount that comes and goes."""
     index = positions.astype(int)
-    part = (positions - index).reshape(-1, *[1] * (values.ndim - 1))
-    a, b, c, d = (values[np.clip(index + step, 0, len(values) - 1)] for step in (-1, 0, 1, 2))
-    curve: Floats = b + part / 2 * (c - a + part * (2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)))
+    fraction = (positions - index).reshape(-1, *[1] * (values.ndim - 1))
+    # Each position lies between p1 and p2.
+    p0, p1, p2, p3 = (values[np.clip(index + step, 0, len(values) - 1)] for step in (-1, 0, 1, 2))
+    linear = p2 - p0
+    quadratic = 2 * p0 - 5 * p1 + 4 * p2 - p3
+    cubic = 3 * (p1 - p2) + p3 - p0
+    curve: Floats = p1 + fraction / 2 * (linear + fraction * (quadratic + fraction * cubic))
     return curve

@@ -17,6 +17,8 @@ FILE_NAME = "eupnea.toml"
 _MAX_BYTES = 1024 * 1024
 #: Variables that are not settings: the settings file, and the public recordings for training and tests.
 _RESERVED = ("EUPNEA_CONFIG", "EUPNEA_DATA")
+#: An item of `a,b`, `a b` or `["a", "b"]`.
+_LIST_ITEM = re.compile(r"""[^\s,\[\]"']+""")
 
 
 def default_file() -> Path:
@@ -35,7 +37,7 @@ def read_table(path: Path) -> dict[str, Any]:
     try:
         table: dict[str, Any] = _plain(tomllib.loads(text), path, "")
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: {error}{_hint(text, str(error))}") from None
+        raise InputError(f"{path}: {error}{_likely_mistake(text, str(error))}") from None
     return table
 
 
@@ -48,7 +50,7 @@ def environment_table() -> dict[str, Any]:
         keys = name.removeprefix("EUPNEA_").lower().split("__")
         if keys[0] == "services" and len(keys) > 1:
             keys[1] = keys[1].replace("_", "-")
-        value: Any = re.findall(r"""[^\s,\[\]"']+""", text) if keys == ["beds"] else text
+        value: Any = _LIST_ITEM.findall(text) if keys == ["beds"] else text
         table = merge(table, nested(keys, value))
     return table
 
@@ -73,7 +75,7 @@ def set_value(path: Path | None, keys: Sequence[str], value: str | float | bool)
 
     path = find_file(path) or default_file()
     if path.exists():
-        read_table(path)
+        read_table(path)  # a broken file gets the same error as when it is loaded
     document = tomlkit.parse(_read_text(path) if path.exists() else "")
     table: Any = document
     for key in keys[:-1]:
@@ -98,6 +100,7 @@ def _read_text(path: Path) -> str:
 
 
 def _plain(value: Any, path: Path, key: str) -> Any:
+    """TOML's times as text, as the settings hold them. Text with a control character is refused."""
     if isinstance(value, dict):
         return {name: _plain(inner, path, f"{key}.{name}".strip(".")) for name, inner in value.items()}
     if isinstance(value, time):
@@ -108,7 +111,7 @@ def _plain(value: Any, path: Path, key: str) -> Any:
     return value
 
 
-def _hint(text: str, error: str) -> str:
+def _likely_mistake(text: str, error: str) -> str:
     found = re.search(r"line (\d+)", error)
     line = text.split("\n")[int(found[1]) - 1 if found else -1]
     if "\\" in line:

@@ -18,6 +18,15 @@ from eupnea.settings.file import environment_table, find_file, merge, read_table
 
 T = TypeVar("T", bound=Options)
 
+_TIME_OF_DAY = re.compile(
+    r"""
+    (?P<hour>\d{1,2})
+    (?: [:.](?P<minute>\d\d) (?: :(?P<second>\d\d) )? )?
+    \s* (?: (?P<half>[ap]) \.?m\.? )?
+    """,
+    re.VERBOSE,
+)
+
 
 class Secret:
     """An option that names a file in `secrets_dir`, so that the secret is in no setting, log or traceback."""
@@ -124,7 +133,7 @@ class Settings(Options, frozen=True):
         return "*" in self.beds or bed in self.served_beds
 
     def convert(self, table: Mapping[str, Any], kind: type[T], prefix: str) -> T:
-        """Check a service's table, and anchor its paths, secrets and model file."""
+        """Check a service's table, and make the paths of its files, secrets and model absolute."""
         options = _convert(table, kind, self.file, prefix)
         changes: dict[str, Any] = {}
         for name, value in msgspec.structs.asdict(options).items():
@@ -132,7 +141,7 @@ class Settings(Options, frozen=True):
                 changes[name] = Secret(self.secrets_dir / value.path.expanduser())
             elif name in ("model", "rules") and isinstance(value, str) and Path(value).suffix:
                 changes[name] = str(self.folder / Path(value).expanduser())
-        return _anchored(msgspec.structs.replace(options, **changes), self.folder)
+        return _with_absolute_paths(msgspec.structs.replace(options, **changes), self.folder)
 
 
 def load_settings(path: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
@@ -142,15 +151,18 @@ def load_settings(path: Path | None = None, overrides: Mapping[str, Any] | None 
     if "file" in table:
         raise InputError(f"{file or 'settings'}: unknown key `file`")
     settings = _convert(table, Settings, file, "")
-    return _anchored(msgspec.structs.replace(settings, file=file), file.parent if file else Path.cwd())
+    return _with_absolute_paths(
+        msgspec.structs.replace(settings, file=file), file.parent if file else Path.cwd()
+    )
 
 
 def time_of_day(text: str) -> time:
-    found = re.fullmatch(r"(\d{1,2})(?:[:.](\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?", text.strip().lower())
-    if found and (found[2] or found[4]):
-        hour, minute, second = (int(part or 0) for part in found.groups()[:3])
-        if found[4] and 1 <= hour <= 12:
-            hour = hour % 12 + 12 * (found[4] == "p")
+    """Such as "21:30", "21.30" or "9 pm". A bare number is refused."""
+    found = _TIME_OF_DAY.fullmatch(text.strip().lower())
+    if found and (found["minute"] or found["half"]):
+        hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
+        if found["half"] and 1 <= hour <= 12:
+            hour = hour % 12 + (12 if found["half"] == "p" else 0)
         if hour < 24 and minute < 60 and second < 60:
             return time(hour, minute, second)
     raise ValueError(f'{text!r} is not a time of day; write it like "21:30"')
@@ -176,11 +188,11 @@ def _from_text(kind: type, value: Any) -> Any:
     raise TypeError("expected a path")
 
 
-def _anchored(options: T, folder: Path) -> T:
+def _with_absolute_paths(options: T, folder: Path) -> T:
     changes: dict[str, Any] = {}
     for name, value in msgspec.structs.asdict(options).items():
         if isinstance(value, Path):
             changes[name] = folder / value.expanduser()
         elif isinstance(value, Options):
-            changes[name] = _anchored(value, folder)
+            changes[name] = _with_absolute_paths(value, folder)
     return msgspec.structs.replace(options, **changes)

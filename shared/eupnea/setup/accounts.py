@@ -43,9 +43,15 @@ def write_secrets(settings: Settings, folder: SecretsFolder) -> None:
     for name in (SERVER_KEY, CLIENT_KEY):
         folder.ensure(name, lambda: zmq.curve_keypair()[1].decode())
     accounts = broker_accounts(settings)
-    known = dict(line.partition(":")[::2] for line in folder.read("broker-passwords").splitlines())
-    hashed = (f"{name}:{_hashed(folder.ensure(f'mqtt-{name}'), known.get(name, ''))}" for name in accounts)
-    folder.write("broker-passwords", "\n".join(hashed))
+    earlier_hashes = {}
+    for line in folder.read("broker-passwords").splitlines():
+        name, _, hashed = line.partition(":")
+        earlier_hashes[name] = hashed
+    lines = []
+    for name in accounts:
+        password = folder.ensure(f"mqtt-{name}")
+        lines.append(f"{name}:{_hashed(password, earlier_hashes.get(name, ''))}")
+    folder.write("broker-passwords", "\n".join(lines))
     folder.write("broker-acl", "\n".join(_acl_lines(accounts)))
 
 
@@ -80,4 +86,6 @@ def _acl_lines(accounts: dict[str, Permissions]) -> Iterable[str]:
         yield f"\nuser {name}"
         # Mosquitto keeps one rule for a topic, so reading and writing must share a line.
         for topic in sorted({*allowed.read, *allowed.write}):
-            yield f"topic {'read' * (topic in allowed.read)}{'write' * (topic in allowed.write)} {topic}"
+            read = "read" if topic in allowed.read else ""
+            write = "write" if topic in allowed.write else ""
+            yield f"topic {read}{write} {topic}"

@@ -38,8 +38,8 @@ def ensure_certificate(folder: SecretsFolder, hosts: Iterable[str]) -> None:
     authority_key, key = _key(folder, _AUTHORITY_KEY), _key(folder, _KEY)
     issuer = _subject("Eupnea broker authority")
     authority = _certificate(folder, AUTHORITY)
-    is_new = authority is None or authority.public_key() != authority_key.public_key()
-    if is_new:
+    authority_is_new = authority is None or authority.public_key() != authority_key.public_key()
+    if authority_is_new:
         draft = (
             _draft(issuer, issuer, authority_key, authority_key)
             .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
@@ -48,11 +48,12 @@ def ensure_certificate(folder: SecretsFolder, hosts: Iterable[str]) -> None:
         _sign(folder, AUTHORITY, draft, authority_key)
 
     current = _certificate(folder, _CERTIFICATE)
-    names = (
-        list(current.extensions.get_extension_for_class(x509.SubjectAlternativeName).value) if current else []
-    )
-    if current and not is_new and current.public_key() == key.public_key() and set(wanted) <= set(names):
-        return
+    names = []
+    if current:
+        names = list(current.extensions.get_extension_for_class(x509.SubjectAlternativeName).value)
+        still_valid = not authority_is_new and current.public_key() == key.public_key()
+        if still_valid and set(wanted) <= set(names):
+            return
     draft = (
         _draft(_subject("Eupnea broker"), issuer, key, authority_key)
         .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
@@ -132,4 +133,5 @@ def _usage(*, signs_certificates: bool) -> x509.KeyUsage:
 def _sign(
     folder: SecretsFolder, name: str, draft: x509.CertificateBuilder, signer: ec.EllipticCurvePrivateKey
 ) -> None:
-    folder.write(name, draft.sign(signer, hashes.SHA256()).public_bytes(serialization.Encoding.PEM).decode())
+    certificate = draft.sign(signer, hashes.SHA256())
+    folder.write(name, certificate.public_bytes(serialization.Encoding.PEM).decode())

@@ -45,8 +45,9 @@ def write_settings(path: Path, choices: Choices) -> Settings:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path, settings_text().encode())
     changes = _changes(choices, load_settings(path))
-    # A bad flag must not spoil the file.
-    enabled_services(load_settings(path, merge(*(nested(*change) for change in changes.items()))))
+    # Try the changes first, so that a bad flag raises before it can spoil the file.
+    overrides = merge(*(nested(keys, value) for keys, value in changes.items()))
+    enabled_services(load_settings(path, overrides))
     for keys, value in changes.items():
         _change(path, keys, value)
     return load_settings(path)

@@ -30,7 +30,10 @@ class SecretsFolder:
 
     def write(self, name: str, text: str) -> None:
         path = self.path / name
-        path.touch(mode=0o600) if not path.exists() else path.chmod(0o600)
+        if path.exists():
+            path.chmod(0o600)
+        else:
+            path.touch(mode=0o600)
         if self.read(name) != text.strip():
             write_whole(path, text.strip().encode() + b"\n")
             self.written.append(name)

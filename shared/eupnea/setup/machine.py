@@ -34,5 +34,7 @@ def compose_profiles(settings: Settings) -> list[str]:
     if any(issubclass(spec.cls, Analysis) for spec in specs):
         profiles.append("analysis")
     if not joins_a_server(settings):
-        profiles += ["server", *({"home-assistant"} & names)]
+        profiles.append("server")
+        if "home-assistant" in names:
+            profiles.append("home-assistant")
     return profiles

@@ -31,10 +31,9 @@ def describe(options_type: type[Options]) -> Iterator[Setting]:
     """The fields that have a description."""
     hints = get_type_hints(options_type, include_extras=True)
     for field in msgspec.structs.fields(options_type):
-        notes = (
-            getattr(note, "description", None) for note in getattr(hints[field.name], "__metadata__", ())
-        )
-        if description := next(filter(None, notes), None):
+        annotations = getattr(hints[field.name], "__metadata__", ())
+        descriptions = (getattr(annotation, "description", None) for annotation in annotations)
+        if description := next(filter(None, descriptions), None):
             default = field.default_factory() if field.default_factory in (list, dict) else field.default
             yield Setting(field.encode_name, _toml(default), description)
 
@@ -48,7 +47,8 @@ def settings_text() -> str:
     for name, entry in sorted(entries(SERVICES).items()):
         service = entry.load()
         # A package's docstring says what the service is for; the class's says how it works.
-        purpose = (sys.modules[entry.module.partition(".")[0]].__doc__ or name).strip().splitlines()[0]
+        package = sys.modules[entry.module.partition(".")[0]]
+        purpose = (package.__doc__ or name).strip().splitlines()[0]
         enabled = Setting("enabled", _toml(issubclass(service, Analysis)), purpose)
         lines = map(_commented, [enabled, *describe(service.options_type)])
         blocks.append(f"[services.{name}]\n" + "\n".join(lines))

@@ -6,8 +6,11 @@ import numpy as np
 
 from eupnea.arrays import Floats
 
+#: A sleep cycle, each of which holds one run of apneas.
 _CYCLE_S = 5400.0
 _LEAST_RECOVERY_S = 16.0
+#: The oximeter comes off this far into the night, for this share of it.
+_FINGER_OUT_AT, _FINGER_OUT_SHARE = 0.55, 0.03
 
 
 @dataclass(frozen=True)
@@ -31,24 +34,26 @@ def simulate_sleeper(hours: float, seed: int, ahi: float) -> Sleeper:
     duration_s = hours * 3600
     apneas_s = _apneas(rng, duration_s, ahi)
     breaths_s = _breaths(rng, duration_s, apneas_s)
+    # Snoring surrounds each apnea, and comes in about three bouts an hour besides.
     snoring = np.zeros(breaths_s.size, dtype=bool)
     for start_s, end_s in apneas_s:
         snoring |= (breaths_s > start_s - rng.uniform(40, 90)) & (breaths_s < end_s + 25)
     for start_s in rng.uniform(min(600, duration_s / 10), duration_s, round(3 * hours + 0.5)):
         snoring |= (breaths_s > start_s) & (breaths_s < start_s + rng.uniform(20, 150))
-    snores_s = breaths_s[snoring & (rng.random(breaths_s.size) < 0.95) & (breaths_s < duration_s - 2)]
+    snoring &= rng.random(breaths_s.size) < 0.95  # now and then a breath is quiet
+    snores_s = breaths_s[snoring & (breaths_s < duration_s - 2)]
     ends_s = np.concatenate([[-np.inf], apneas_s[:, 1]])
     since_apnea_s = snores_s - ends_s[np.searchsorted(ends_s, snores_s, side="right") - 1]
     posture_db = 3 * np.sin(2 * np.pi * snores_s / 9000 + rng.uniform(0, 6))
     gasp_db = 8 * np.exp(-since_apnea_s / 7)
-    out_s = round(0.55 * duration_s)
+    out_s = round(_FINGER_OUT_AT * duration_s)
     return Sleeper(
         duration_s=duration_s,
         apneas_s=apneas_s,
         breaths_s=breaths_s,
         snores_s=snores_s,
         snore_levels_db=50 + posture_db + gasp_db + rng.normal(0, 1.5, snores_s.size),
-        finger_out_s=(out_s, out_s + round(0.03 * duration_s)),
+        finger_out_s=(out_s, out_s + round(_FINGER_OUT_SHARE * duration_s)),
     )
 
 
@@ -61,15 +66,21 @@ def wander(rng: np.random.Generator, times_s: Floats, every_s: float) -> Floats:
 def _apneas(rng: np.random.Generator, duration_s: float, ahi: float) -> Floats:
     cycles = max(1, round(duration_s / _CYCLE_S))
     cycle_s = duration_s / cycles
-    weights = np.linspace(1, 1 + max(0, 1.5 - ahi / 40), cycles) * rng.uniform(0.85, 1.15, cycles)
-    shares = np.concatenate([[0], np.cumsum(weights)]) / weights.sum()
+    # Later cycles get more of the apneas, unless the night is so severe that all are full.
+    last_weight = 1 + max(0, 1.5 - ahi / 40)
+    weights = np.linspace(1, last_weight, cycles) * rng.uniform(0.85, 1.15, cycles)
+    cumulative_shares = np.concatenate([[0], np.cumsum(weights)]) / weights.sum()
+    counts = np.diff(np.round(cumulative_shares * ahi * duration_s / 3600)).astype(int)
     runs = [np.empty((0, 2))]
-    for cycle, count in enumerate(np.diff(np.round(shares * ahi * duration_s / 3600)).astype(int)):
+    for cycle, count in enumerate(counts):
         if not count:
             continue
-        lengths_s = np.clip(rng.lognormal(np.log(rng.uniform(20, 27)), 0.25, count), 12, 55)
+        median_s = rng.uniform(20, 27)
+        lengths_s = np.clip(rng.lognormal(np.log(median_s), 0.25, count), 12, 55)
         periods_s = lengths_s + _LEAST_RECOVERY_S + rng.gamma(3, 5, count)
-        periods_s += (rng.random(count) < 0.15) * rng.uniform(40, 400, count) * max(0, 1 - ahi / 60)
+        followed_by_calm = rng.random(count) < 0.15
+        periods_s += followed_by_calm * rng.uniform(40, 400, count) * max(0, 1 - ahi / 60)
+        # A run that is too long for its cycle is compressed to fit.
         squeeze = min(1, 0.92 * cycle_s / periods_s.sum())
         starts_s = squeeze * (np.cumsum(periods_s) - periods_s)
         spare_s = cycle_s - squeeze * periods_s.sum()
@@ -82,7 +93,9 @@ def _breaths(rng: np.random.Generator, duration_s: float, apneas_s: Floats) -> F
     """Breathing starts afresh at the end of each apnea, with a gasp."""
     stretches = []
     for from_s, to_s in np.concatenate([[0], apneas_s.ravel(), [duration_s]]).reshape(-1, 2):
-        periods_s = np.clip(rng.normal(rng.uniform(3.7, 4.3), 0.25, int((to_s - from_s) / 3) + 1), 3, 5)
+        mean_period_s = rng.uniform(3.7, 4.3)
+        most_breaths = int((to_s - from_s) / 3) + 1
+        periods_s = np.clip(rng.normal(mean_period_s, 0.25, most_breaths), 3, 5)
         starts_s = from_s + (np.cumsum(periods_s) - periods_s)
         stretches.append(starts_s[starts_s < to_s - 1.5])
     return np.concatenate(stretches)
