@@ -18,6 +18,7 @@ from eupnea.messages import (
     SoundMinute,
 )
 from eupnea.service import Analysis, Options
+from eupnea.text.wording import span
 from spectrogram_cnn.blocks import STEP_S, Block, BlockCutter
 from spectrogram_cnn.hearing import MINUTE_STEPS, Hearing, Minutes
 from spectrogram_cnn.listener import MEMORY_STEPS, Judged, Listener
@@ -108,10 +109,10 @@ class SpectrogramCnn(Analysis):
 
     def _notices(self) -> Iterator[Notice]:
         if dead_s := self._hearing.dead_steps * STEP_S:
-            span = f"{dead_s / 60:.0f} min" if dead_s >= 120 else f"{ceil(dead_s)} s"
             yield Notice(
-                text=f"The audio holds no sound at all for {span}, as from a muted or dead microphone or a "
-                "recorder that cuts out quiet parts. That time is left out: it does not count as quiet sleep."
+                text=f"The audio holds no sound at all for {span(ceil(dead_s))}, as from a muted or dead "
+                "microphone or a recorder that cuts out quiet parts. That time is left out: it does not "
+                "count as quiet sleep."
             )
         if self._clipped_snores > _CLIPPED_SHARE * self._snores:
             yield Notice(

@@ -101,7 +101,7 @@ def test_a_dead_microphone_is_not_a_quiet_night(dead):
     results = play(np.concatenate([bedroom(50), dead, bedroom(10, [4.0])]))
     assert heard(results) == [[(0, 50)], [], [(10, 20)]]
     assert snore_times(results) == near([134.0])
-    assert "no sound at all for 80 s" in of_kind(results, Notice)[0].text
+    assert "no sound at all for 1 min 20 s" in of_kind(results, Notice)[0].text
 
 
 def test_a_short_file_of_silence_is_not_heard():
