@@ -51,7 +51,7 @@ _buffers = _Buffers()
 
 def log_mel(samples: Samples) -> NDArray[np.float32]:
     """The spectrogram of `PATCH_SAMPLES` samples, the same whatever their gain or offset."""
-    centred = samples - samples.mean()
+    centred = (samples - samples.mean()).astype(np.float32, copy=False)
     # Overlapping frames as a view. Strides are in bytes, four to a sample.
     frames = np.ndarray((FRAMES, _FRAME), np.float32, centred, strides=(4 * _HOP, 4))
     np.multiply(frames, _WINDOW, out=_buffers.padded[:, :_FRAME])

@@ -12,7 +12,7 @@ from spectrogram_cnn.learning.clips import own_clips, public_clips, read_clip
 from spectrogram_cnn.learning.evaluate import evaluate
 from spectrogram_cnn.learning.train import train
 from spectrogram_cnn.learning.trials import average_precision, count_pairs
-from spectrogram_cnn.mel import mel_filters
+from spectrogram_cnn.mel import PATCH_SAMPLES, log_mel, mel_filters
 from tests.support import needs
 from tests.support.sound import bedroom, play, snore_times
 
@@ -71,6 +71,11 @@ evaluate.evaluate(clips=pathlib.Path(sys.argv[1]))
 """
     clips = write_clips(tmp_path, snoring=snore, other=whistle)
     assert "found in 4 of 4" in subprocess.check_output([sys.executable, "-c", program, clips], text=True)
+
+
+def test_a_spectrogram_of_doubles_is_that_of_the_same_sound_in_singles():
+    samples = bedroom(2, [0.0])[:PATCH_SAMPLES]
+    assert log_mel(samples.astype(np.float64)) == pytest.approx(log_mel(samples), abs=0.01)
 
 
 def test_bad_folders_are_named(tmp_path):
