@@ -139,7 +139,7 @@ def test_a_provisional_night_is_marked_and_counts_in_no_median(capsys):
 
 def test_nights_on_cpap_are_marked_and_have_medians_of_their_own(capsys):
     treated, untreated = record(1.5, ("oximetry",)), record(2.0, ("oximetry",))
-    store_night(1, treated, on_cpap=True)
+    store_night(1, treated, ["CPAP"])
     store_night(2, untreated)
     nights("trend")
     lines = capsys.readouterr().out.splitlines()

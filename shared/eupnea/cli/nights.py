@@ -26,13 +26,13 @@ from eupnea.report.trend import (
     tag_caution,
 )
 from eupnea.settings import load_settings
+from eupnea.storage.cpap import has_cpap_tag
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
 from eupnea.text.wording import printable, span
 
 _LONGEST_TAG = 60
 _BAR_WIDTH = 20
-_UNREADABLE = (InputError, OSError, ValueError, ArithmeticError, RecursionError)
 
 
 def nights(
@@ -83,20 +83,12 @@ def nights(
 
 def _read(night: StoredNight) -> TrendNight:
     """One damaged night must not hide the others, nor damaged tags their night."""
-    try:
-        tags = night.tags()
-    except _UNREADABLE as error:
-        _warn(night, error)
-        tags = []
-    try:
-        return TrendNight.of(night.night, night.summary(), tags)
-    except _UNREADABLE as error:
-        _warn(night, error)
-        return TrendNight(night.night, tags, "damaged")
-
-
-def _warn(night: StoredNight, error: Exception) -> None:
-    print(printable(f"eupnea: night {night.night}: {error}"), file=sys.stderr)
+    overview = night.overview()
+    for problem in overview.problems:
+        print(f"eupnea: {printable(problem)}", file=sys.stderr)
+    if overview.summary is None and night.summary_path.exists():
+        return TrendNight(night.night, overview.tags, "damaged")
+    return TrendNight.of(night.night, overview.summary, overview.tags)
 
 
 def _retag(night: StoredNight, tags: Sequence[str], *, adding: bool) -> None:
@@ -119,7 +111,8 @@ def _tags_to_compare(found: Sequence[TrendNight], asked: Sequence[str]) -> list[
         if tag.casefold() not in known:
             there_are = printable(", ".join(sorted(known.values()))) or "none"
             raise InputError(f"no recorded night has the tag {tag!r}; the tags are: {there_are}")
-    return list(asked) or sorted(known.values())
+    # Nights on CPAP are compared with the others in any case.
+    return list(asked) or sorted(tag for tag in known.values() if not has_cpap_tag([tag]))
 
 
 def _table(found: Sequence[TrendNight]) -> Iterator[str]:
