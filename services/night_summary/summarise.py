@@ -71,6 +71,7 @@ def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -
             heart=_apnea(heart_minutes, number),
             apnea=calibration.fusion(_apnea(oxygen_minutes, number), _apnea(trusted_minutes, number)),
             pauses=pauses[number] if number in sound_minutes and sound_minutes[number].valid_s else None,
+            pulse=None if trusted_heart else _by_pulse(oxygen_minutes.get(number)),
         )
         for number in range(math.ceil(duration_s / 60))
     ]
@@ -155,6 +156,10 @@ def _usable_s(minute: OximetryMinute | HeartMinute | None, duration_s: float) ->
 def _apnea(minutes: Mapping[int, OximetryMinute | HeartMinute], number: int) -> float | None:
     probability = minutes[number].apnea if number in minutes else None
     return probability if probability is not None and 0 <= probability <= 1 else None
+
+
+def _by_pulse(minute: OximetryMinute | None) -> float | None:
+    return minute.apnea_by_pulse if minute else None
 
 
 def _valid_s(minutes: Mapping[int, OximetryMinute | HeartMinute | SnoringMinute]) -> float:

@@ -10,10 +10,12 @@ from msgspec import Meta
 
 from eupnea.arrays import Floats
 from eupnea.messages import Desaturation, Message, Notice, OximetryMinute, OximetryTotals, Spo2
+from eupnea.model import load_model
 from eupnea.service import Analysis, Options
 from spo2_apnea.artefacts import believable_level
 from spo2_apnea.grid import SecondGrid
-from spo2_apnea.scorers import DEFAULT, load_scorer
+from spo2_apnea.pulse import PULSE_FILE, score_pulse
+from spo2_apnea.scorers import DEFAULT, WEIGHTS, load_scorer
 from spo2_apnea.tally import Tally, number
 from spo2_apnea.trace import HISTORY_S, MEMORY_S, Trace, settled_s
 
@@ -49,6 +51,7 @@ class Spo2Apnea(Analysis):
             "Falls of 3 % for 10 s from the 90th percentile of the last 2 min; "
             f"minutes by {self._scorer.about}"
         )
+        self._pulse_model = load_model(WEIGHTS / PULSE_FILE)
         self._grid = SecondGrid()
         self._tally = Tally()
         self._sent_s = 0
@@ -92,6 +95,7 @@ class Spo2Apnea(Analysis):
     def _minutes(self, trace: Trace) -> Iterator[OximetryMinute]:
         judged = trace.judged_starts()
         apnea = dict(zip(judged, self._scorer.score(trace, judged), strict=True)) if judged else {}
+        by_pulse = score_pulse(self._pulse_model, trace.pulse_bpm, judged)
         believable_pct = believable_level(trace.detailed_pct)
         for start in trace.starts():
             minute = slice(start, start + 60)
@@ -105,6 +109,7 @@ class Spo2Apnea(Analysis):
                 spo2_pct=_listed(trace.spo2_pct[minute]),
                 pulse_bpm=_listed(trace.pulse_bpm[minute]),
                 left_out=trace.left_out.get(start),
+                apnea_by_pulse=by_pulse.get(start),
             )
 
 

@@ -15,7 +15,7 @@ from spo2_apnea.learning.oximetry_data import LabelledOximetry, load_nights
 from spo2_apnea.learning.selection import drop_redundant, select_features
 from spo2_apnea.scorers import CLASSIFIERS, FILES, WEIGHTS, load_scorer
 from tests.support import needs
-from tests.support.oxygen import analyse, blocks, dipping, of
+from tests.support.oxygen import analyse, blocks, dipping, living, of, screened
 
 
 def probabilities(readings, model, **layout):
@@ -109,3 +109,17 @@ def test_selection_finds_the_features_that_matter():
     truth = (features[:, 2] + features[:, 7] > 0).astype(int)
     assert set(range(12)) - set(drop_redundant(features, truth)) == {3, 5}
     assert select_features(features, truth, np.arange(3000) // 100) == [2, 7]
+
+
+def test_the_pulse_is_a_witness_that_changes_no_verdict():
+    seconds, calm = np.arange(7200), living(7200, level=60)
+    cycling = np.round(60 + 9 * np.sin(2 * np.pi * seconds / 55) ** 3)
+    quiet, stirred = (screened(living(7200), pulse_bpm=pulse) for pulse in (calm, cycling))
+    by_pulse = [np.mean([minute.pulse for minute in summary.minutes[5:-5]]) for summary in (quiet, stirred)]
+    assert by_pulse[0] < 0.25 < 0.5 < by_pulse[1]
+    assert stirred.screening == quiet.screening
+
+
+@pytest.mark.parametrize("pulse", [(), [60] * 600], ids=["absent", "paced"])
+def test_a_pulse_that_cannot_change_is_no_witness(pulse):
+    assert {minute.pulse for minute in screened(living(600), pulse_bpm=pulse).minutes} == {None}

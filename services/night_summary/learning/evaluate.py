@@ -3,6 +3,7 @@
 import numpy as np
 
 from eupnea.learning.datasets import FOLDS
+from eupnea.learning.markdown import print_header, print_row
 from eupnea.learning.metrics import score
 from eupnea.messages import Screening
 from eupnea.messages.bands import category_of
@@ -37,7 +38,7 @@ def evaluate(oximetry: OximetryFolder = OXIMETRY_FOLDER, heart: HeartFolder = HE
         calibrations.append(fit(seen_cases, [night for night in scored if night.name not in unseen]))
 
     _minutes([case for case in cases if case.source == "hugcdn"], calibrations)
-    _table(
+    print_header(
         *(
             "Nights",
             "Sensors",
@@ -52,14 +53,14 @@ def evaluate(oximetry: OximetryFolder = OXIMETRY_FOLDER, heart: HeartFolder = HE
         for sensors in _SENSORS if source == "hugcdn" else ["heart"]:
             _verdicts(nights, sensors, calibrations)
 
-    _table("Shipped calibration", "Lab's AHI", *_SENSORS)
+    print_header("Shipped calibration", "Lab's AHI", *_SENSORS)
     for case in (case for case in cases if case.ahi is not None and case.oximetry):
         verdicts = (case.summary(load_calibration("default"), **used).screening for used in _SENSORS.values())
-        _line(case.name, f"{case.ahi:g}", *map(_with_range, verdicts))
+        print_row(case.name, f"{case.ahi:g}", *map(_with_range, verdicts))
 
 
 def _minutes(cases: list[Case], calibrations: list[Calibration]) -> None:
-    _table("HuGCDN minutes", "Accuracy", "Sensitivity", "Specificity", "F1", "AUC", "Calibration error")
+    print_header("HuGCDN minutes", "Accuracy", "Sensitivity", "Specificity", "F1", "AUC", "Calibration error")
     labels = np.concatenate([case.labels for case in cases if case.labels is not None])
     minutes = [minute for case in cases for minute in case.summary(calibrations[case.fold]).minutes]
     for name, field in (("oximetry", "oximetry"), ("heart", "heart"), ("fused", "apnea")):
@@ -68,7 +69,7 @@ def _minutes(cases: list[Case], calibrations: list[Calibration]) -> None:
         # In each tenth of the scale, how far the probabilities are from the share of apnea minutes.
         excess = np.bincount(np.minimum(found[known] * 10, 9).astype(int), found[known] - labels[known])
         scores = score(labels, found)
-        _line(
+        print_row(
             name,
             *(
                 f"{share:.1%}".replace("%", " %")
@@ -85,7 +86,7 @@ def _verdicts(cases: list[Case], sensors: str, calibrations: list[Calibration]) 
     found = np.array([verdict.ahi_estimate for verdict in verdicts], dtype=float)
     low, high = np.array([verdict.ahi_range or (np.nan, np.nan) for verdict in verdicts]).T
     same = [verdict.category == category_of(ahi) for verdict, ahi in zip(verdicts, truth, strict=True)]
-    _line(
+    print_row(
         cases[0].source,
         sensors,
         _count(np.where(truth >= 15, found >= 15, found < 15)),
@@ -105,11 +106,3 @@ def _with_range(verdict: Screening) -> str:
     if verdict.ahi_range is None:
         return verdict.category
     return f"{verdict.ahi_estimate} ({verdict.ahi_range[0]:g} to {verdict.ahi_range[1]:g})"
-
-
-def _table(*titles: str) -> None:
-    print("\n|", " | ".join(titles), "|\n|" + " --- |" * len(titles))
-
-
-def _line(*cells: str) -> None:
-    print("|", " | ".join(cells), "|")

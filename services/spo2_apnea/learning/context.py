@@ -23,6 +23,8 @@ SIMULATED_COPIES = 2
 
 #: One way of seeing a night: the network's channels, and whether the service would score each minute.
 View = tuple[NDArray[np.float32], NDArray[np.bool_]]
+#: The layers from a signal of any length to a probability a minute.
+Design = Callable[[Any], Any]
 
 
 class ContextTrainer:
@@ -43,38 +45,53 @@ class ContextTrainer:
 
     def fit(self, labels: list[Floats], path: Path) -> None:
         """Learn from the labels that are not NaN, for a fixed number of steps."""
-        import keras
+        fit_networks([(plain_design, 1100), (pooled_design, 1300)], CONTEXT_SHAPE, self._views, labels, path)
 
-        window = keras.Input(CONTEXT_SHAPE)
-        members = []
-        for seed, (design, steps) in enumerate(((_plain, 1100), (_pooled, 1300))):
-            keras.utils.set_random_seed(seed)
-            signal = keras.Input((None, CONTEXT_SHAPE[1]))
-            network = keras.Model(signal, design(signal))
-            rate = keras.optimizers.schedules.CosineDecay(
-                1e-4, steps, warmup_target=4e-3, warmup_steps=steps // 20
-            )
-            network.compile(keras.optimizers.AdamW(rate, weight_decay=0.05), "binary_crossentropy")
-            network.fit(self._batches(labels, seed), steps_per_epoch=steps, verbose=0, shuffle=False)
-            members.append(network(window))
-        save_tflite(keras.Model(window, keras.layers.Average()(members)), path)
 
-    def _batches(self, labels: list[Floats], seed: int) -> Iterator[tuple[NDArray[np.float32], ...]]:
-        random = np.random.default_rng(seed)
-        known = np.array([np.sum(~np.isnan(night)) * (len(night) >= RUN_MINUTES) for night in labels])
-        while True:
-            runs = []
-            for index in random.choice(len(labels), BATCH, p=known / known.sum()):
-                channels, judged = self._views[index][random.integers(len(self._views[index]))]
-                # Drawn past the ends and pulled back, so that a night's first minutes get their share.
-                last = len(labels[index]) - RUN_MINUTES
-                first = np.clip(random.integers(-RUN_MINUTES // 4, last + RUN_MINUTES // 4), 0, last)
-                start = HISTORY_S + 60 * first + random.integers(-JITTER_S, JITTER_S + 1)
-                truth = labels[index][first : first + RUN_MINUTES]
-                weights = judged[first : first + RUN_MINUTES] & ~np.isnan(truth)
-                signal = channels[start - BEFORE_S : start + 60 * RUN_MINUTES + AFTER_S]
-                runs.append((signal, np.nan_to_num(truth)[:, None], weights))
-            yield tuple(np.array(part, dtype=np.float32) for part in zip(*runs, strict=True))
+def fit_networks(
+    plan: list[tuple[Design, int]],
+    shape: tuple[int, int],
+    views: list[list[View]],
+    labels: list[Floats],
+    path: Path,
+) -> None:
+    """Train each design for its number of steps, and save their average. Both lists are by night."""
+    import keras
+
+    window = keras.Input(shape)
+    members = []
+    for seed, (design, steps) in enumerate(plan):
+        keras.utils.set_random_seed(seed)
+        signal = keras.Input((None, shape[1]))
+        network = keras.Model(signal, design(signal))
+        rate = keras.optimizers.schedules.CosineDecay(
+            1e-4, steps, warmup_target=4e-3, warmup_steps=steps // 20
+        )
+        network.compile(keras.optimizers.AdamW(rate, weight_decay=0.05), "binary_crossentropy")
+        network.fit(_batches(views, labels, seed), steps_per_epoch=steps, verbose=0, shuffle=False)
+        members.append(network(window))
+    average = keras.layers.Average()(members) if len(members) > 1 else members[0]
+    save_tflite(keras.Model(window, average), path)
+
+
+def _batches(
+    views: list[list[View]], labels: list[Floats], seed: int
+) -> Iterator[tuple[NDArray[np.float32], ...]]:
+    random = np.random.default_rng(seed)
+    known = np.array([np.sum(~np.isnan(night)) * (len(night) >= RUN_MINUTES) for night in labels])
+    while True:
+        runs = []
+        for index in random.choice(len(labels), BATCH, p=known / known.sum()):
+            channels, judged = views[index][random.integers(len(views[index]))]
+            # Drawn past the ends and pulled back, so that a night's first minutes get their share.
+            last = len(labels[index]) - RUN_MINUTES
+            first = np.clip(random.integers(-RUN_MINUTES // 4, last + RUN_MINUTES // 4), 0, last)
+            start = HISTORY_S + 60 * first + random.integers(-JITTER_S, JITTER_S + 1)
+            truth = labels[index][first : first + RUN_MINUTES]
+            weights = judged[first : first + RUN_MINUTES] & ~np.isnan(truth)
+            signal = channels[start - BEFORE_S : start + 60 * RUN_MINUTES + AFTER_S]
+            runs.append((signal, np.nan_to_num(truth)[:, None], weights))
+        yield tuple(np.array(part, dtype=np.float32) for part in zip(*runs, strict=True))
 
 
 def _view(night: LabelledOximetry) -> View:
@@ -85,7 +102,7 @@ def _view(night: LabelledOximetry) -> View:
 # output. They err differently, which makes their average better than either.
 
 
-def _plain(signal: Any) -> Any:
+def plain_design(signal: Any) -> Any:
     from keras import layers
 
     def convolve(x: Any, width: int, size: int, stride: int = 1) -> Any:
@@ -96,7 +113,7 @@ def _plain(signal: Any) -> Any:
     return _head(convolve(x, 2 * WIDTH, 5, 5), dropout=0.2)
 
 
-def _pooled(signal: Any) -> Any:
+def pooled_design(signal: Any) -> Any:
     from keras import layers
 
     def normalised(x: Any, width: int, size: int, stride: int = 1) -> Any:

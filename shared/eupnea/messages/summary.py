@@ -40,7 +40,12 @@ class Minute(Struct, kw_only=True, frozen=True):
     pauses: Annotated[int | None, means("Pauses in snoring that began in it. They do not enter `apnea`.")] = (
         None
     )
-    pulse: Annotated[float | None, means("The probability by the oximeter's pulse.")] = None
+    pulse: Annotated[
+        float | None,
+        means(
+            "The probability by the oximeter's pulse, if there is no heart sensor. It does not enter `apnea`."
+        ),
+    ] = None
 
 
 class LeftOut(Struct, kw_only=True, frozen=True):
