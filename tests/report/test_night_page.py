@@ -5,7 +5,16 @@ from html import unescape
 import msgspec
 import pytest
 
-from eupnea.messages import Beats, Desaturation, Hour, NightResult, OximetryMinute, SnorePause, SoundMinute
+from eupnea.messages import (
+    Beats,
+    Desaturation,
+    Hour,
+    LeftOut,
+    NightResult,
+    OximetryMinute,
+    SnorePause,
+    SoundMinute,
+)
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.report.night_page import render_night
 from eupnea.report.timeline import timeline_rows
@@ -183,3 +192,23 @@ def test_a_summary_alone_makes_a_page():
     night = record(1.0, ("sound",))
     summary = msgspec.structs.replace(night.summary, snoring=None, hours=[], minutes=[], duration_s=0)
     assert "could not be screened" in words(AnalysedNight(night.start, [NightResult(summary=summary)]))
+
+
+def test_what_was_left_out_is_shaded_and_listed_with_its_cause(chromium, tmp_path):
+    stuck = LeftOut(t_s=1800.0, duration_s=3600.0, sensor="oximetry", cause="stuck")
+    foreign = LeftOut(t_s=0.0, duration_s=600.0, sensor="heart", cause=MARKUP)
+    night = with_summary(record(), left_out=[stuck, foreign])
+    assert "Oximeter, 1 h 00 min: the reading was stuck. 23:00 to 00:00" in words(night)
+    assert "Heart sensor, 10 min: it could not be judged." in words(night)
+    assert "<img" not in render_night(night)
+    page = chromium.new_page()
+    page.goto(saved(night, tmp_path).as_uri())
+    assert page.locator("#still .spo2 rect.left-out").count() == 1
+    page.locator("#charts .spo2 .u-over").hover()
+    assert "left out: the reading was stuck" in page.locator("#charts .spo2 output").inner_text()
+
+
+@pytest.mark.parametrize(("ahi", "category", "shown"), [(23.7, "moderate", "24"), (4.6, "normal", "4")])
+def test_the_estimate_is_a_whole_number_within_its_category(ahi, category, shown):
+    screening = msgspec.structs.replace(record().summary.screening, ahi_estimate=ahi, category=category)
+    assert f"About {shown} breathing" in words(with_summary(record(), screening=screening))
