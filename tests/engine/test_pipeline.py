@@ -109,7 +109,11 @@ def test_a_shadow_variant_is_recorded_and_leaves_the_verdict_alone(example):
     assert minutes == {("spo2-apnea", False), ("spo2-apnea-shadow", True)}
 
 
-def test_nights_analysed_on_several_threads_share_the_models_safely():
+@pytest.mark.parametrize(("hours", "sensors"), [(1.2, ("oximetry", "heart")), (0.2, ("sound",))])
+def test_nights_analysed_on_several_threads_share_the_models_safely(hours, sensors):
+    night = held_night(hours, sensors)
+    alone = analyze_recording(night, load_settings()).summary
+    assert alone.heart or alone.snoring.events
     with ThreadPoolExecutor(4) as pool:
-        records = list(pool.map(analyze_recording, [held_night()] * 8, [load_settings()] * 8))
-    assert [record.summary for record in records] == [expected()] * 8
+        records = list(pool.map(analyze_recording, [night] * 8, [load_settings()] * 8))
+    assert [record.summary for record in records] == [alone] * 8

@@ -67,3 +67,7 @@ def test_a_tag_given_under_an_earlier_release_counts():
     night = store.find("last")
     (night.folder / "tags.json").write_text('["CPAP"]')
     assert night.summary() == night.record().summary == summary_of(True)
+    night.journal_path.unlink()
+    report = night.report_path.read_bytes()
+    night.set_tags([])
+    assert (night.summary(), night.report_path.read_bytes()) == (summary_of(False), report)

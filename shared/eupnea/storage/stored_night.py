@@ -203,6 +203,8 @@ class StoredNight:
 
     def _reword(self, *, on_cpap: bool) -> None:
         summary = self.overview().summary
+        if summary and bool(self._summary_head().on_cpap) == on_cpap:
+            return  # An earlier release took the tag, and never reworded the files.
         with suppress(InputError, JournalError):
             record = record_with_cpap(self.record(), on_cpap)
             # A damaged journal may have lost the final summary, and kept a provisional one.
