@@ -1,8 +1,10 @@
 """`eupnea import`, and storing each night once."""
 
 import gzip
+import os
 import shutil
-from datetime import timedelta
+import time
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -73,13 +75,11 @@ def test_exit_statuses(tmp_path, ring):
 
 
 def test_a_fault_in_one_night_costs_no_other(ring, monkeypatch):
-    from eupnea.storage import intake
-
-    def save_night(root, settings, recording, *rest, real=intake.save_night):
-        return 1 / 0 if recording.sources == ["ring.csv"] else real(root, settings, recording, *rest)
+    def save(store, recording, *rest, real=Store.save):
+        return 1 / 0 if recording.sources == ["ring.csv"] else real(store, recording, *rest)
 
     ring_csv(ring.parent / "second.csv", asleep(0.5, seed=1), EVENING + DAY)
-    monkeypatch.setattr(intake, "save_night", save_night)
+    monkeypatch.setattr(Store, "save", save)
     failed, stored = imported(ring.parent)
     assert (failed["note"], stored["outcome"]) == ("unexpected ZeroDivisionError: division by zero", "stored")
 
@@ -127,10 +127,10 @@ def test_a_file_of_two_nights_is_split_and_hours_apply_to_each(tmp_path):
 
 def test_a_continuous_recording_of_several_days_is_a_night_a_day(tmp_path):
     days = [
-        piece for seed in range(2) for piece in (awake(8, seed), asleep(7, seed=seed), awake(9, seed + 3))
+        piece for seed in range(3) for piece in (awake(8, seed), asleep(7, seed=seed), awake(9, seed + 3))
     ]
     path = ring_csv(tmp_path / "a", np.concatenate(days), EVENING - timedelta(hours=8))
-    assert [row["duration_s"] for row in imported(path)] == [8 * 3600] * 2
+    assert [row["duration_s"] for row in imported(path)] == [8 * 3600] * 3
 
 
 def test_the_same_night_in_any_form_is_already_stored(tmp_path, ring, store):
@@ -249,6 +249,19 @@ def test_analyze_saves_once_too_and_never_a_part_over_the_whole(tmp_path, ring, 
     assert "Stored as night" in run(analyze, shutil.copy(ring, tmp_path / "b"), "--save").stdout
     assert "Already stored as" in run(analyze, ring_csv(ring, NIGHT[:300]), "--save").stdout
     assert [night.summary().duration_s for night in store.nights()] == [1800]
+
+
+def test_saving_expires_old_journals_and_their_nights_are_still_known(tmp_path, store):
+    old, new = (
+        ring_csv(tmp_path / f"{days}", asleep(0.5, seed=days), datetime.now() - days * DAY)
+        for days in (100, 1)
+    )
+    run(analyze, old, "--save")
+    night = store.find("last")
+    os.utime(night.journal_path, (0, time.time() - 100 * 86_400))
+    run(analyze, new, "--save")
+    assert not night.journal_path.exists()
+    assert outcomes(old) == ["already stored"]
 
 
 def test_a_cards_nights_are_on_cpap_and_so_is_a_ring_of_those_nights_alone(tmp_path, store):

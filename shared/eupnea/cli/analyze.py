@@ -52,7 +52,7 @@ def analyze(
 
 def _tagged_without_saving(reading: ReadOptions, tags: list[str]) -> ReadOptions:
     """Only "cpap" means something for a night that is not stored."""
-    from eupnea.storage.saving import has_cpap_tag
+    from eupnea.storage.cpap import has_cpap_tag
 
     if not all(has_cpap_tag([tag]) for tag in tags):
         raise InputError("--tag marks a stored night; add --save")

@@ -14,8 +14,9 @@ from eupnea.readers.zones import in_zone
 from eupnea.scratch import locked
 from eupnea.settings import Settings
 from eupnea.storage.copies import Arrival, Copy, Held, arrival_of, copy_of, held_of, keep_fingerprint
+from eupnea.storage.cpap import CPAP_TAG, has_cpap_tag
 from eupnea.storage.joining import joined
-from eupnea.storage.saving import CPAP_TAG, discard_night, distinct_tags, has_cpap_tag, name_for, save_night
+from eupnea.storage.saving import discard_night, distinct_tags, name_for
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
 
@@ -155,7 +156,7 @@ class Intake:
         return name
 
     def _save(self, arrival: Arrival, tags: Sequence[str], name: str) -> tuple[StoredNight, AnalysedNight]:
-        record = save_night(self._root, self._settings, arrival.recording, tags, name)
+        record = self._store.save(arrival.recording, tags, name)
         night = self._store.at(self._settings.bed, name)
         keep_fingerprint(night, arrival.fingerprint)
         return night, record

@@ -14,10 +14,9 @@ from eupnea.messages.analysed import AnalysedNight
 from eupnea.messages.recording import Recording
 from eupnea.scratch import ScratchFolder, remove_abandoned
 from eupnea.settings import Settings
+from eupnea.storage.cpap import CPAP_TAG, has_cpap_tag
 from eupnea.storage.journal import Journal
 from eupnea.storage.stored_night import JOURNAL, StoredNight
-
-CPAP_TAG = "cpap"
 
 _DRAFT_PREFIX = ".saving-"
 _MESSAGES_PER_TRANSACTION = 200
@@ -56,10 +55,6 @@ def name_for(recording: Recording) -> str:
     """Its start, or for want of a clock the present time, and four digits that depend on its files."""
     digest = hashlib.sha256(repr((sorted(recording.sources), recording.duration_s)).encode()).hexdigest()
     return f"{night_name(recording.start or datetime.now())}-{digest[:4]}"
-
-
-def has_cpap_tag(tags: Iterable[str]) -> bool:
-    return any(tag.casefold() == CPAP_TAG for tag in tags)
 
 
 def distinct_tags(tags: Iterable[str]) -> list[str]:
