@@ -17,7 +17,7 @@ import numpy as np
 
 from eupnea.messages import FiredRule
 from fuzzy_severity.rulebook import INPUTS, Grade, Rule, Rulebook, Triangle
-from fuzzy_severity.toolkit import centroid, trimf
+from fuzzy_severity.skfuzzy_functions import centroid, trimf
 
 _UNIVERSE = np.linspace(0, 1, 1001)
 _RULES_NAMED = 3

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from eupnea.arrays import Samples
 from eupnea.cli.common import ConfigFlag
 from eupnea.clock import Clock
 from eupnea.engine.discovery import find_service
@@ -13,7 +14,7 @@ from eupnea.errors import InputError
 from eupnea.messages import AUDIO_RATE_HZ
 from eupnea.settings import load_settings
 from eupnea.settings.file import set_value
-from mic_capture.frames import Samples, capture, level_db
+from mic_capture.frames import capture, level_db
 from mic_capture.microphone import open_microphone
 from mic_capture.service import CALIBRATION_DB, MicCapture
 

@@ -5,16 +5,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from eupnea.arrays import Samples
 from eupnea.clock import Clock
 from eupnea.errors import UnavailableError
 from eupnea.messages import AUDIO_RATE_HZ
 from eupnea.sensing.reader import flushing
 from eupnea.sensing.timing import Timeline
 from mic_capture.microphone import BLOCK_S, FULL_SCALE, Microphone
-
-Samples = NDArray[np.float32]
 
 #: A room is never digitally silent, but a microphone with a noise gate is, between sounds.
 SILENCE_S = 10.0

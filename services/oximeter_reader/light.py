@@ -59,7 +59,7 @@ class Colours:
         return self._setting == "auto" and 2 * self._swapped_readings > self._readings
 
 
-def steer(currents: tuple[int, int], light: Floats) -> tuple[int, int]:
+def adjust_currents(currents: tuple[int, int], light: Floats) -> tuple[int, int]:
     """The currents that would bring both colours into the band."""
     levels = light.mean(axis=0) / FULL_SCALE
     if np.isnan(levels).any():
@@ -115,7 +115,7 @@ def _poll(chip: Max30102, signal: "_Signal", clock: Clock) -> Iterator[None]:
         received_s = now
         if batch.overflowed:
             signal.end_run()
-        currents = steer(chip.currents, batch.light)
+        currents = adjust_currents(chip.currents, batch.light)
         polls_out_of_band = polls_out_of_band + 1 if currents != chip.currents else 0
         if polls_out_of_band >= _STEER_POLLS:
             signal.end_run()

@@ -10,9 +10,8 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Samples
 from eupnea.messages import AUDIO_RATE_HZ
-
-Samples = NDArray[np.float32]
 
 STEP_SAMPLES = 640
 STEP_S = STEP_SAMPLES / AUDIO_RATE_HZ

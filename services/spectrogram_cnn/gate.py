@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spectrogram_cnn.blocks import STEP_SAMPLES, Block, Samples, cut_blocks, excerpt
+from eupnea.arrays import Samples
+from spectrogram_cnn.blocks import STEP_SAMPLES, Block, cut_blocks, excerpt
 
 #: Mean square of digital silence, a little under the rounding noise of 16 bits in one band.
 SILENT_POWER = 1e-12
@@ -44,7 +45,7 @@ class Sound:
 
 
 @dataclass(frozen=True, slots=True)
-class Heard:
+class SoundInContext:
     """A sound as `samples[start:end]`, with what was heard around it."""
 
     samples: Samples
@@ -182,11 +183,11 @@ class LoudnessGate:
         return Sound(origin + first, origin + end) if end - first >= _SHORTEST_STEPS else None
 
 
-def find_sounds(samples: Samples) -> list[Heard]:
+def find_sounds(samples: Samples) -> list[SoundInContext]:
     """The sounds of a whole clip."""
     gate = LoudnessGate()
     return [
-        Heard(samples, max(0, sound.start_step) * STEP_SAMPLES, sound.end_step * STEP_SAMPLES)
+        SoundInContext(samples, max(0, sound.start_step) * STEP_SAMPLES, sound.end_step * STEP_SAMPLES)
         for block in cut_blocks(samples)
         for sound in (gate.add(block) if block else gate.flush())
     ]

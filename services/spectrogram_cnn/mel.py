@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.arrays import Samples
 from eupnea.messages import AUDIO_RATE_HZ
-from spectrogram_cnn.blocks import Samples
-from spectrogram_cnn.gate import Heard
+from spectrogram_cnn.gate import SoundInContext
 
 FRAMES, BANDS = 96, 64
 # YAMNet's front end: frames of 25 ms every 10 ms, its range of frequencies, and the offset in its logarithm.
@@ -64,12 +64,12 @@ def log_mel(samples: Samples) -> NDArray[np.float32]:
     return patch
 
 
-def patch_centres(sound: Heard) -> list[int]:
+def patch_centres(sound: SoundInContext) -> list[int]:
     length = sound.end - sound.start
     shares = (0.5,) if length <= _ONE_PATCH_SAMPLES else (0.3, 0.7)
     return [sound.start + int(share * length) for share in shares]
 
 
-def patches(sound: Heard) -> Iterator[NDArray[np.float32]]:
+def patches(sound: SoundInContext) -> Iterator[NDArray[np.float32]]:
     """The spectrograms that a sound is judged by."""
     return (log_mel(sound.around(centre, PATCH_SAMPLES)) for centre in patch_centres(sound))

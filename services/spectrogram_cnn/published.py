@@ -12,8 +12,9 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
+from eupnea.arrays import Samples
 from eupnea.messages import AUDIO_RATE_HZ
-from spectrogram_cnn.blocks import Samples, excerpt
+from spectrogram_cnn.blocks import excerpt
 from spectrogram_cnn.mel import mel_filters
 
 CLASSES = (

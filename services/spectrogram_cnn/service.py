@@ -20,9 +20,9 @@ from eupnea.messages import (
 from eupnea.service import Analysis, Options
 from eupnea.text.wording import span
 from spectrogram_cnn.blocks import STEP_S, Block, BlockCutter
-from spectrogram_cnn.hearing import MINUTE_STEPS, Hearing, Minutes
-from spectrogram_cnn.listener import MEMORY_STEPS, Judged, Listener
-from spectrogram_cnn.models import load_detector
+from spectrogram_cnn.coverage import MINUTE_STEPS, Coverage, Minutes
+from spectrogram_cnn.detection import MEMORY_STEPS, ScoredSound, SnoreFinder
+from spectrogram_cnn.detectors import load_detector
 
 #: No microphone's full scale lies outside these sound pressure levels.
 _CALIBRATION_RANGE_DB = (0.0, 200.0)
@@ -53,9 +53,9 @@ class SpectrogramCnn(Analysis):
         detector = load_detector(options.model)
         self.about = detector.about
         self._cutter = BlockCutter()
-        self._listener = Listener(detector)
-        self._hearing = Hearing()
-        self._minutes = Minutes(self._hearing)
+        self._finder = SnoreFinder(detector)
+        self._coverage = Coverage()
+        self._minutes = Minutes(self._coverage)
         self._end_step = 0
         self._snores = self._clipped_snores = 0
 
@@ -84,16 +84,16 @@ class SpectrogramCnn(Analysis):
 
     def _analyse(self, blocks: Iterable[Block | None]) -> Iterator[Message]:
         for block in blocks:
-            yield from (self._add_snore(sound) for sound in self._listener.add(block) if sound.snore)
+            yield from (self._add_snore(sound) for sound in self._finder.add(block) if sound.snore)
             if block:
                 self._end_step = block.end_step
-                self._hearing.add(block)
+                self._coverage.add(block)
                 all_snores_known = block.end_step - MEMORY_STEPS
-                yield from self._minutes.until(min(self._hearing.settled_step, all_snores_known))
+                yield from self._minutes.until(min(self._coverage.settled_step, all_snores_known))
             else:
-                self._hearing.interrupt()
+                self._coverage.interrupt()
 
-    def _add_snore(self, sound: Judged) -> Snore:
+    def _add_snore(self, sound: ScoredSound) -> Snore:
         self._snores += 1
         self._clipped_snores += sound.clipped
         t_s = round(sound.t_s, 2)
@@ -108,7 +108,7 @@ class SpectrogramCnn(Analysis):
         return Snore(**structs.asdict(event), calibrated=calibration_db is not None)
 
     def _notices(self) -> Iterator[Notice]:
-        if dead_s := self._hearing.dead_steps * STEP_S:
+        if dead_s := self._coverage.dead_steps * STEP_S:
             yield Notice(
                 text=f"The audio holds no sound at all for {span(ceil(dead_s))}, as from a muted or dead "
                 "microphone or a recorder that cuts out quiet parts. That time is left out: it does not "

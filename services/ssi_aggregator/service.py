@@ -25,8 +25,8 @@ from eupnea.messages import (
 )
 from eupnea.service import Analysis, Options
 from ssi_aggregator.classifier import load_classifier
+from ssi_aggregator.episodes import EpisodeFinder
 from ssi_aggregator.features import night_features
-from ssi_aggregator.runs import Runs
 
 #: Nobody snores faster, and the limit keeps the totals of the longest night within one message.
 _SNORES_A_MINUTE = 60
@@ -62,7 +62,7 @@ class SsiAggregator(Analysis):
         self.about = "Snoring episodes (Kim 2022), pauses, and snore-to-snore intervals"
         if self._classifier:
             self.about += f"; {self._classifier.about}"
-        self._runs = Runs()
+        self._runs = EpisodeFinder()
         self._snores: list[SnoreEvent] = []
         #: The unbroken stretches in which the microphone worked.
         self._heard_s: list[tuple[float, float]] = []

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+#: Sound, with full scale at 1.
+Samples = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 
 

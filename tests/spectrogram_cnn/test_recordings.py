@@ -5,9 +5,9 @@ import pytest
 
 from eupnea.learning.metrics import score
 from eupnea.messages import Snore
+from spectrogram_cnn.detectors import load_detector
 from spectrogram_cnn.learning import trials
 from spectrogram_cnn.learning.clips import public_clips, read_clip
-from spectrogram_cnn.models import load_detector
 from tests.support.sound import of_kind, play
 
 #: Each breath in, in seconds: model-labelled from the spectrograms. Loud breaths out lie between them.

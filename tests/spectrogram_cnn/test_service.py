@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from eupnea.errors import InputError
 from eupnea.messages import AUDIO_RATE_HZ, Audio, Notice, Snore, SoundMinute
-from spectrogram_cnn.models import ENCODER_FILE, HEAD_FILE, WEIGHTS
+from spectrogram_cnn.detectors import ENCODER_FILE, HEAD_FILE, WEIGHTS
 from tests.support.sound import bedroom, detector, frames, heard, of_kind, play, snore_times
 
 TIMES_S = [2.0, 5.0, 8.0, 12.0, 16.0]

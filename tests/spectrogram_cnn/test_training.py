@@ -128,7 +128,7 @@ def test_the_published_network_has_the_published_size():
 
 def test_thinning_drops_the_channels_that_repeat_others(tmp_path):
     needs.module("tensorflow")
-    from spectrogram_cnn.learning.yamnet import Layer, Network, read_yamnet, thin
+    from spectrogram_cnn.learning.yamnet import Layer, Network, prune, read_yamnet
 
     rng = np.random.default_rng(0)
 
@@ -137,7 +137,7 @@ def test_thinning_drops_the_channels_that_repeat_others(tmp_path):
 
     twice = Layer(np.tile(random(1, 1, 6, 4), 2), np.tile(random(4), 2), stride=1, depthwise=False)
     network, maps = Network([twice], random(8, 3), random(3)), random(50, 6, 4, 6)
-    thinned = thin(network, [4], maps)
+    thinned = prune(network, [4], maps)
     assert thinned.embed(maps).shape == (50, 4)
     np.testing.assert_allclose(thinned.logits(maps), network.logits(maps), atol=0.05)
     with pytest.raises(InputError, match="not a SavedModel of YAMNet"):

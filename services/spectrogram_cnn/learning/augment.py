@@ -6,10 +6,10 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
-from eupnea.arrays import Floats
+from eupnea.arrays import Floats, Samples
 from eupnea.messages import AUDIO_RATE_HZ
-from spectrogram_cnn.blocks import Samples, excerpt
-from spectrogram_cnn.gate import Heard
+from spectrogram_cnn.blocks import excerpt
+from spectrogram_cnn.gate import SoundInContext
 from spectrogram_cnn.mel import PATCH_SAMPLES, log_mel, patch_centres
 
 #: A patch, and a lead-in for the echo of what came before it.
@@ -38,7 +38,7 @@ class Bedroom:
         echoes += [self._echo() for _ in range(_SIMULATED_ROOMS)]
         self._rooms = [np.fft.rfft(echo[: _LENGTH - PATCH_SAMPLES], _LENGTH) for echo in echoes]
 
-    def patch(self, sound: Heard) -> NDArray[np.float32]:
+    def patch(self, sound: SoundInContext) -> NDArray[np.float32]:
         rng = self._rng
         spectrum = np.fft.rfft(self._stretched(sound))
         if self._chance(0.4):
@@ -56,7 +56,7 @@ class Bedroom:
     def _chance(self, probability: float) -> bool:
         return self._rng.random() < probability
 
-    def _stretched(self, sound: Heard) -> Samples:
+    def _stretched(self, sound: SoundInContext) -> Samples:
         """The sound up to a quarter faster or slower, which shifts its pitch, and up to 0.2 s off centre."""
         rng = self._rng
         length = int(_LENGTH * np.exp(rng.uniform(-0.22, 0.22))) if self._chance(0.7) else _LENGTH

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from eupnea.arrays import Samples
 from eupnea.errors import InputError
 from eupnea.learning.datasets import FOLDS
 from eupnea.messages import AUDIO_RATE_HZ, Audio
 from eupnea.readers.audio import read_audio
 from eupnea.readers.containers import container_of
 from eupnea.readers.file import open_file
-from spectrogram_cnn.blocks import Samples
 from spectrogram_cnn.published import CLASSES, WINDOW_SAMPLES
 
 SNORING = "snoring"

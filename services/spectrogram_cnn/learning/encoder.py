@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from spectrogram_cnn.learning.augment import Bedroom
 from spectrogram_cnn.learning.clips import Clip
 from spectrogram_cnn.learning.examples import draw_patches, label_sounds
-from spectrogram_cnn.learning.yamnet import SNORING_CLASS, Layer, Network, read_yamnet, thin, through
+from spectrogram_cnn.learning.yamnet import SNORING_CLASS, Layer, Network, prune, read_yamnet, through
 from spectrogram_cnn.mel import BANDS, FRAMES
 
 #: The lower layers hold a twentieth of the weights and no channel to spare.
@@ -52,7 +52,7 @@ def distil_encoder(
     results = [(maps.numpy().astype(np.float16), logits.numpy()) for maps, logits in batches]
     maps, teacher_logits = (np.concatenate(parts) for parts in zip(*results, strict=True))
     say(f"{count} patches scored by YAMNet")
-    pruned = thin(top, _WIDTHS, maps[:_PRUNING_PATCHES].astype(np.float32))
+    pruned = prune(top, _WIDTHS, maps[:_PRUNING_PATCHES].astype(np.float32))
     student = _fine_tune(pruned, maps, teacher_logits, snore, epochs, say)
     return _quantise(bottom, student, patches[:_QUANTISING_PATCHES].astype(np.float32))
 

@@ -13,10 +13,10 @@ from eupnea.errors import InputError
 from eupnea.learning.datasets import dataset
 from eupnea.learning.metrics import score
 from eupnea.model import Model
+from spectrogram_cnn.detection import THRESHOLD
+from spectrogram_cnn.detectors import Detector, load_detector
 from spectrogram_cnn.learning import trials
 from spectrogram_cnn.learning.clips import Clip, class_of, loudest_window, own_clips, public_clips
-from spectrogram_cnn.listener import THRESHOLD
-from spectrogram_cnn.models import Detector, load_detector
 from spectrogram_cnn.published import SHAPE, spectrogram
 
 _CONDITIONS = {

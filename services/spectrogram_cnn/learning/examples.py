@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from eupnea.errors import InputError
 from eupnea.messages import AUDIO_RATE_HZ
-from spectrogram_cnn.gate import Heard, find_sounds
+from spectrogram_cnn.gate import SoundInContext, find_sounds
 from spectrogram_cnn.learning.augment import Bedroom, rms
 from spectrogram_cnn.learning.clips import Clip
 from spectrogram_cnn.mel import patches
@@ -32,7 +32,7 @@ class Example:
     """`weight` says how often it is drawn, beside others of its class."""
 
     clip: Clip
-    sound: Heard
+    sound: SoundInContext
     snore: bool
     weight: float
 
@@ -57,7 +57,9 @@ def label_sounds(clips: Sequence[Clip], labeller: Labeller) -> list[Example]:
     return examples
 
 
-def _label_snoring_clip(clip: Clip, sounds: list[Heard], chances: NDArray[np.floating]) -> list[bool | None]:
+def _label_snoring_clip(
+    clip: Clip, sounds: list[SoundInContext], chances: NDArray[np.floating]
+) -> list[bool | None]:
     levels_db = np.array([20 * np.log10(rms(sound.samples[sound.start : sound.end])) for sound in sounds])
     middles_s = [(sound.start + sound.end) / 2 / AUDIO_RATE_HZ for sound in sounds]
     timed = np.array([any(start <= middle <= end for start, end in clip.snores_s) for middle in middles_s])

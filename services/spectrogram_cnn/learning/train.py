@@ -7,14 +7,14 @@ from typing import Annotated
 
 import typer
 
+from eupnea.arrays import Samples
 from eupnea.errors import InputError
 from eupnea.learning.datasets import data_root, dataset
 from eupnea.learning.export import save_tflite
 from eupnea.model import Model
-from spectrogram_cnn.blocks import Samples
+from spectrogram_cnn.detectors import ENCODER_FILE, HEAD_FILE, PUBLISHED_FILE, WEIGHTS
 from spectrogram_cnn.learning.augment import Bedroom
 from spectrogram_cnn.learning.clips import Clip, own_clips, public_clips, read_clip
-from spectrogram_cnn.models import ENCODER_FILE, HEAD_FILE, PUBLISHED_FILE, WEIGHTS
 
 #: Sounds that may go on behind a snore, and how often each clip of them is drawn.
 _BACKGROUNDS = {

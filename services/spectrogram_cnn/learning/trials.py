@@ -1,17 +1,17 @@
-"""The measurements behind `eupnea evaluate spectrogram-cnn`, each made with the service's own listener."""
+"""The measurements behind `eupnea evaluate spectrogram-cnn`, each made with the service's own code."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from eupnea.arrays import Floats
+from eupnea.arrays import Floats, Samples
 from eupnea.messages import AUDIO_RATE_HZ
-from spectrogram_cnn.blocks import BlockCutter, Samples
+from spectrogram_cnn.blocks import BlockCutter
+from spectrogram_cnn.detection import ScoredSound, SnoreFinder, find_snores
+from spectrogram_cnn.detectors import Detector
 from spectrogram_cnn.learning.augment import rms
 from spectrogram_cnn.learning.clips import Clip
-from spectrogram_cnn.listener import Judged, Listener, listen
-from spectrogram_cnn.models import Detector
 
 Span = tuple[float, float]
 #: What happens to a clip on its way to the detector.
@@ -56,7 +56,7 @@ def with_fan(samples: Samples) -> Samples:
 def clip_scores(detector: Detector, clips: Sequence[Clip], condition: Condition = unchanged) -> list[float]:
     """The highest confidence in each clip, played alone."""
     return [
-        max((sound.confidence for sound in listen(detector, condition(clip.samples))), default=0.0)
+        max((sound.confidence for sound in find_snores(detector, condition(clip.samples))), default=0.0)
         for clip in clips
     ]
 
@@ -100,7 +100,7 @@ def count_pairs(timed: Sequence[Span], detected: Sequence[Span]) -> int:
 def timed_events(detector: Detector, clips: Sequence[Clip], condition: Condition = unchanged) -> Events:
     timed = detected = paired = 0
     for clip in clips:
-        sounds = listen(detector, condition(clip.samples))
+        sounds = find_snores(detector, condition(clip.samples))
         spans = [(sound.t_s, sound.t_s + sound.duration_s) for sound in sounds if sound.snore]
         timed += len(clip.snores_s)
         detected += len(spans)
@@ -114,12 +114,12 @@ def simulated_night(detector: Detector, clips: Sequence[Clip]) -> tuple[list[int
     gap = np.zeros(_GAP_S * AUDIO_RATE_HZ, np.float32)
     ends = np.cumsum([len(clips[index].samples) + len(gap) for index in order])
 
-    def sounds() -> Iterator[Judged]:
-        cutter, listener = BlockCutter(), Listener(detector)
+    def sounds() -> Iterator[ScoredSound]:
+        cutter, finder = BlockCutter(), SnoreFinder(detector)
         for index, end in zip(order, ends, strict=True):
             samples = in_room(np.concatenate([clips[index].samples, gap]), seed=int(index))
             for block in cutter.add(int(end) - len(samples), samples):
-                yield from listener.add(block)
+                yield from finder.add(block)
 
     counts = [0] * len(clips)
     for sound in sounds():

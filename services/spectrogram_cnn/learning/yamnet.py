@@ -82,7 +82,7 @@ def read_yamnet(folder: Path) -> Network:
         raise InputError(f"{folder}: not a SavedModel of YAMNet") from error
 
 
-def thin(network: Network, widths: Sequence[int], maps: NDArray[np.float32]) -> Network:
+def prune(network: Network, widths: Sequence[int], maps: NDArray[np.float32]) -> Network:
     """Keep `widths` channels of each full convolution, refitted to make up for those dropped before it."""
     layers: list[Layer] = []
     whole = thinned = tf.constant(maps)

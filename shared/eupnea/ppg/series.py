@@ -10,7 +10,7 @@ from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.messages import Spo2
 from eupnea.ppg.curves import CURVES, DEFAULT_CURVE, Curve, saturation_pct
-from eupnea.ppg.window import Pulses, Stillness, measure_windows
+from eupnea.ppg.window import MotionDetector, Pulses, measure_windows
 
 #: Each reading rests on this much light, centred on its second. At either end of a signal it has less.
 WINDOW_S = 6.0
@@ -44,7 +44,7 @@ class PulseStream:
         self._rate_hz = rate_hz
         self._light = np.empty((2, 0))
         self._discarded = 0
-        self._stillness = Stillness()
+        self._stillness = MotionDetector()
         #: How many seconds have been measured so far.
         self.seconds = 0
 

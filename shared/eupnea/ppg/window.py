@@ -54,7 +54,7 @@ class Pulses(NamedTuple):
         return self._replace(ratio=1 / self.ratio, perfusion_pct=self.perfusion_pct * self.ratio)
 
 
-class Stillness:
+class MotionDetector:
     """Finds movement too slight to spoil the pulse's shape, in windows that follow each other by a second.
 
     One pulse makes the two colours proportional, but for the sensor's noise. Movement adds a second source,
@@ -84,7 +84,7 @@ class Stillness:
         return still
 
 
-def measure_windows(red: Floats, infrared: Floats, rate_hz: float, stillness: Stillness) -> Pulses:
+def measure_windows(red: Floats, infrared: Floats, rate_hz: float, stillness: MotionDetector) -> Pulses:
     """Measure each row of ADC counts. NaN, a lost sample, spoils its window."""
     with np.errstate(all="ignore"):
         lit = _is_lit(red) & _is_lit(infrared)

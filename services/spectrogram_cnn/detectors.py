@@ -9,7 +9,7 @@ import numpy as np
 from eupnea.errors import InputError
 from eupnea.model import Model, load_model
 from spectrogram_cnn.energy import EnergyGate
-from spectrogram_cnn.gate import Heard, LoudnessGate
+from spectrogram_cnn.gate import LoudnessGate, SoundInContext
 from spectrogram_cnn.mel import BANDS, FRAMES, patches
 
 WEIGHTS = Path(__file__).parent / "weights"
@@ -24,7 +24,7 @@ class Detector:
 
     about: str
     gate: Callable[[], LoudnessGate | EnergyGate]
-    judge: Callable[[Heard], float] | None = None
+    judge: Callable[[SoundInContext], float] | None = None
     network: Model | None = None
 
 
@@ -55,7 +55,7 @@ def _with_encoder(head: Model) -> Detector:
     if head.input_shape[1] != blank.shape[1] or head(blank).shape != (1, 1):
         raise _unknown(head)
 
-    def judge(sound: Heard) -> float:
+    def judge(sound: SoundInContext) -> float:
         logits = []
         for patch in patches(sound):
             logits.append(float(head(encoder(patch[None]))[0, 0]))
@@ -72,7 +72,7 @@ def _published(network: Model) -> Detector:
     if network.input_shape[1:] != SHAPE or network(np.zeros((1, *SHAPE))).shape != (1, len(CLASSES)):
         raise _unknown(network)
 
-    def judge(sound: Heard) -> float:
+    def judge(sound: SoundInContext) -> float:
         window = sound.around((sound.start + sound.end) // 2, WINDOW_SAMPLES)
         chances = network(spectrogram(window)[None])[0]
         chance = float(chances[CLASSES.index("snoring")].clip(1e-6, 1 - 1e-6))

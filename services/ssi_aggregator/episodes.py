@@ -24,7 +24,7 @@ class _SnoreRun:
     snores: int = 1
 
 
-class Runs:
+class EpisodeFinder:
     """Takes a night's snores in order, and returns each episode and pause once nothing can change it."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ DEAD_AFTER_S = 30
 _DEAD_STEPS = round(DEAD_AFTER_S / STEP_S)
 
 
-class Hearing:
+class Coverage:
     """Keeps the spans, in steps, that were heard."""
 
     def __init__(self) -> None:
@@ -78,8 +78,8 @@ class Hearing:
 class Minutes:
     """Gathers snores into minutes. A minute keeps the calibration that its first audio had."""
 
-    def __init__(self, hearing: Hearing) -> None:
-        self._hearing = hearing
+    def __init__(self, hearing: Coverage) -> None:
+        self._coverage = hearing
         self._next = 0
         self._snores: deque[SnoreEvent] = deque()
         self._calibrations: dict[int, float | None] = {}
@@ -103,7 +103,7 @@ class Minutes:
                 snores.append(self._snores.popleft())
             yield SoundMinute(
                 t_s=60.0 * minute,
-                heard_s=self._hearing.take_minute(minute),
+                heard_s=self._coverage.take_minute(minute),
                 snores=snores,
                 calibrated=self._calibrations.pop(minute, None) is not None,
             )

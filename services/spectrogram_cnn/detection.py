@@ -7,10 +7,11 @@ from math import isfinite, log10
 
 import numpy as np
 
-from spectrogram_cnn.blocks import BLOCK_STEPS, STEP_S, STEP_SAMPLES, Block, Samples, cut_blocks
+from eupnea.arrays import Samples
+from spectrogram_cnn.blocks import BLOCK_STEPS, STEP_S, STEP_SAMPLES, Block, cut_blocks
 from spectrogram_cnn.breath import Candidate, Rhythm
-from spectrogram_cnn.gate import SILENT_POWER, Heard, Sound
-from spectrogram_cnn.models import Detector
+from spectrogram_cnn.detectors import Detector
+from spectrogram_cnn.gate import SILENT_POWER, Sound, SoundInContext
 
 #: No gate reports a sound that began longer ago.
 MEMORY_STEPS = 140
@@ -21,7 +22,7 @@ _CLIPPED_SHARE, _CLIPPED_LEVEL = 0.01, 0.985
 
 
 @dataclass(frozen=True, slots=True)
-class Judged:
+class ScoredSound:
     """A sound that is not part of the snore before it. `level_db` is dBFS."""
 
     t_s: float
@@ -35,7 +36,7 @@ class Judged:
         return self.confidence >= THRESHOLD
 
 
-class Listener:
+class SnoreFinder:
     """Runs a detector's gate, its model and the breath rules over the last few seconds of audio."""
 
     def __init__(self, detector: Detector) -> None:
@@ -46,7 +47,7 @@ class Listener:
         #: The blocks end to end; reused for each sound.
         self._joined = np.empty(MEMORY_STEPS * STEP_SAMPLES, np.float32)
 
-    def add(self, block: Block | None) -> list[Judged]:
+    def add(self, block: Block | None) -> list[ScoredSound]:
         """Take the next block, or None for a gap, and return the sounds that it ends."""
         if block:
             self._blocks.append(block)
@@ -57,7 +58,7 @@ class Listener:
             self._blocks.clear()
         return judged
 
-    def _judge(self, sound: Sound) -> Judged | None:
+    def _judge(self, sound: Sound) -> ScoredSound | None:
         origin = self._blocks[0].step
         start_step = max(origin, sound.start_step)
         size = (self._blocks[-1].end_step - origin) * STEP_SAMPLES
@@ -75,16 +76,16 @@ class Listener:
         if judge := self._detector.judge:
             if self._rhythm.same_breath(t_s, end_s, level_db):
                 return None
-            logit = judge(Heard(samples, start, end))
+            logit = judge(SoundInContext(samples, start, end))
             if not isfinite(logit):
                 return None
             confidence = self._rhythm.confidence(Candidate(t_s, end_s, level_db, logit))
         clipped = np.count_nonzero(np.abs(own) > _CLIPPED_LEVEL) > _CLIPPED_SHARE * len(own)
-        return Judged(t_s, end_s - t_s, level_db, confidence, bool(clipped))
+        return ScoredSound(t_s, end_s - t_s, level_db, confidence, bool(clipped))
 
 
-def listen(detector: Detector, samples: Samples) -> Iterator[Judged]:
+def find_snores(detector: Detector, samples: Samples) -> Iterator[ScoredSound]:
     """The sounds of a whole clip."""
-    listener = Listener(detector)
+    finder = SnoreFinder(detector)
     for block in cut_blocks(samples):
-        yield from listener.add(block)
+        yield from finder.add(block)
