@@ -45,3 +45,9 @@ def test_a_comparison_that_means_nothing_is_refused(stored, flags, cause):
     result = eupnea("compare", "last", *flags)
     assert result.returncode == 2
     assert cause in result.stderr
+
+
+@pytest.mark.parametrize("flags", [["--from", "23:00"], ["--cpap"]])
+def test_flags_for_files_are_not_silently_dropped_for_a_stored_night(flags):
+    result = eupnea("compare", "last", "-b", "spo2-apnea.model=rule", *flags)
+    assert (result.returncode, "apply to files" in result.stderr) == (2, True)

@@ -11,7 +11,7 @@ from typing import Annotated, get_args
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
-from eupnea.cli.output import print_json
+from eupnea.cli.output import aligned, print_json
 from eupnea.cli.reading import progress, reads_files
 from eupnea.engine.discovery import enabled_services
 from eupnea.errors import InputError
@@ -23,7 +23,7 @@ from eupnea.readers.survey import Survey
 from eupnea.settings import Settings, load_settings
 from eupnea.storage.intake import Intake
 from eupnea.study.importing import ImportRow, Outcome, import_group, set_aside_row
-from eupnea.text.wording import printable, span
+from eupnea.text.wording import printable, shown_ahi, span
 
 #: Files that were passed over get a line each, up to this many.
 _PASSED_OVER_LISTED = 5
@@ -104,15 +104,14 @@ def _report(rows: Sequence[ImportRow], set_aside: Sequence[SetAside]) -> Iterato
 
 def _table(rows: Sequence[ImportRow]) -> Iterator[str]:
     header = ("Outcome", "Night", "Length", "Result", "Files")
-    lines = [header, *map(_cells, rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for cells, note in zip(lines, ["", *(row.note for row in rows)], strict=True):
-        yield "  ".join(map(str.ljust, cells, widths)).rstrip()
+    lines = aligned([header, *map(_cells, rows)])
+    for line, note in zip(lines, ["", *(row.note for row in rows)], strict=True):
+        yield line
         yield from _wrapped(note, _NOTE_INDENT)
 
 
 def _cells(row: ImportRow) -> tuple[str, ...]:
-    result = [row.category, None if row.ahi_estimate is None else f"AHI {row.ahi_estimate:.0f}"]
+    result = [row.category, None if row.ahi_estimate is None else f"AHI {shown_ahi(row.ahi_estimate)}"]
     if row.on_cpap:
         result.append("on CPAP")
     # A file that gave no night is shown with its folder, so that it can be found.

@@ -26,6 +26,8 @@ def load_subject(names: list[Path] | None, reading: ReadOptions, settings: Setti
     first = names[0]
     if len(names) > 1 or first.exists() or first.suffix or len(first.parts) != 1:
         return load_recording(names, reading, settings)
+    if reading.chooses_hours or reading.on_cpap:
+        raise InputError("--from, --to and --cpap apply to files, not to a stored night")
     store = Store(settings)
     try:
         return store.find(first.name, settings.bed).recording()
