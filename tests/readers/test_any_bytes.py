@@ -24,6 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SEEDS = [
     *("wellue", "emay", "rr", "ecg", "light", "xlsx", "gz", "viatom", "ring_s", "contec"),
     *("edf", "r.hea", "r.dat", "q.qrs", "s.wav", "s.mp3", "s.m4a"),
+    *("lists", "keyed", "stacked", "hrm", "oxysmart", "f.hea", "f.dat", "m.hea"),
 ]
 NASTY = [
     b"\0",
@@ -73,6 +74,22 @@ def make_seeds(folder):
     wfdb.wrsamp("r", 100, ["mV"], ["ECG"], ecg_mv(3, 100)[:, None], fmt=["212"], write_dir=str(folder))
     write(folder / "q.hea", "q 0 100")
     wfdb.wrann("q", "qrs", np.arange(1, 30) ** 2 * 20, ["N"] * 29, write_dir=str(folder))
+    wfdb.wrsamp("f", 100, ["mV"], ["ECG"], ecg_mv(3, 100)[:, None], fmt=["516"], write_dir=str(folder))
+    write(folder / "m.hea", "m/3 1 100 700", "r 300", "~ 100", "f 300")
+    write(folder / "lists", "time,rr", *(f"{t // 60}:{t % 60:02},[990, 1010]" for t in range(1420, 1480, 2)))
+    write(folder / "keyed", *(f"{t} SPO2={s:03}% BPM={p:03}" for t, s, p in rows))
+    write(folder / "stacked", "time,name,value", *(f"{t},SpO2,{s}\n{t},Pulse,{p}" for t, s, p in rows))
+    write(
+        folder / "hrm",
+        "[Params]",
+        "Date=20250316",
+        "StartTime=23:10:00",
+        "Interval=238",
+        "[HRData]",
+        900,
+        950,
+    )
+    (folder / "oxysmart").write_bytes(b"".join(bytes([s, p, 0, 45, 0, 192]) for _, s, p in rows))
     book = openpyxl.Workbook()
     for row in [("time", "spo2", "pulse"), *rows[:5]]:
         book.active.append(row)
@@ -167,6 +184,9 @@ CELLS = st.sampled_from(
         "2025-03-06 01:00:00",
         "1/2/24",
         "x",
+        "[800, 900]",
+        "75:30",
+        "spo2=95",
     ]
 )
 

@@ -54,6 +54,7 @@ FORMS = pytest.mark.parametrize("save", [as_table, as_edf, as_wfdb])
             ["SpO2.1s", "Blood oxygen concentration", "血中酸素濃度", "脉搏血氧饱和度", "SpO2 (Pulse Ox)"],
         ),
         ("spo2", ["Pulse oxygen saturation (%)", "SpO2_Value", "Oxygen Level", "Sauerstoffsättigung"]),
+        ("spo2", ["ppg_spo2", "SpO2 export", "Oxygen saturation rate"]),
         ("pulse", ["SpO2 Pulse", "SpO2_PR", "SpO2PR", "ECG HR (bpm)", "ECG Heart Rate", "EKG rate", "H.R."]),
         ("pulse", ["SpO2 (bpm)", "Pulse oximeter pulse", "HeartFrequency", "Pulse (1/min)", "Pulse.1s"]),
         ("ecg", ["ECG", "EKG2", "ecg [uV]", "ECG waveform", "ECG amplitude", "MLII", "Lead II", "V5"]),

@@ -68,7 +68,9 @@ def test_one_interval_is_not_cut_in_two(tmp_path, cell, rr_ms):
     assert read.beats[:, 1] == pytest.approx(rr_ms, abs=0.001)
 
 
-@pytest.mark.parametrize("form", ["{t:.3f},{s:.3f}", "{t:.3f} {rr}", "{ms}\t{rr}", "{rr};{t:.3f}"])
+@pytest.mark.parametrize(
+    "form", ["{t:.3f},{s:.3f}", "{t:.3f},{s:.3f},", "{t:.3f} {rr}", "{ms}\t{rr}", "{rr};{t:.3f}"]
+)
 def test_beat_times_and_intervals_with_no_header(tmp_path, form):
     lines = (form.format(t=t, ms=round(t * 1000), rr=int(rr), s=rr / 1000) for t, rr in BEATS)
     read = Read(write(tmp_path / "a", *lines))
@@ -102,7 +104,7 @@ def test_a_history_with_one_sensor_after_another(tmp_path):
     spo2 = [f"sensor.ring_spo2,{'unavailable' if i == 5 else s},{t}" for i, (t, s, _) in enumerate(ROWS)]
     pulse = [f"sensor.ring_pulse,{p},{t}" for t, _, p in ROWS]
     battery = [f"sensor.ring_battery,95,{t}" for t, _, _ in night(500)]
-    path = write(tmp_path / "a", "entity_id,state,last_changed", *battery, *pulse, *spo2)
+    path = write(tmp_path / "a", "History", "entity_id,state,last_changed", *battery, *pulse, *spo2)
     read = Read(path)
     assert read.readings() == {t_s: value for t_s, value in by_time(ROWS).items() if t_s != 5}
     assert (read.start, read.readings("pulse_bpm"), read.warnings) == (START, by_time(ROWS, 2), "")

@@ -115,6 +115,16 @@ def test_a_log_of_changes_that_falls_silent_has_a_hole(tmp_path, pulse, keep_ali
     assert len(readings) > 1400
 
 
+@pytest.mark.parametrize("name", ["C1", "D18", "D29", "ND9"])
+def test_real_nights_as_changes_and_as_bursts(tmp_path, data, name):
+    spo2 = np.loadtxt(data / f"hugcdn/{name}.spo2.csv.gz", delimiter=",", skiprows=1, usecols=1)[:7200]
+    changed = np.flatnonzero(np.diff(spo2, prepend=-1))
+    in_bursts = np.flatnonzero(np.arange(len(spo2)) % 22 < 9)
+    for rows, expected in ((changed, range(changed[-1] + 1)), (in_bursts, in_bursts.tolist())):
+        read = Read(write(tmp_path / "a", "time_s,spo2", *(f"{t_s},{spo2[t_s]}" for t_s in rows)))
+        assert read.readings() == {t_s: spo2[t_s] for t_s in expected if spo2[t_s]}
+
+
 def test_a_whole_night_of_changes():
     read = Read(CASES / "changes-only.csv.gz")
     assert len(read.readings()) == read.recording.duration_s == 21_591

@@ -165,8 +165,9 @@ def test_other_numbers_are_not_a_rings_motion(tmp_path, column, value):
     assert not Read(table(tmp_path, f"time,spo2,pulse,{column}", "{t},{s},{p}," + value)).readings("motion")
 
 
-def test_unknown_names_fall_back_on_position_and_say_so(tmp_path):
-    read = Read(table(tmp_path, "เวลา,ออกซิเจน,ชีพจร", "{t},{s},{p}"))
+@pytest.mark.parametrize("header", ["เวลา,ออกซิเจน,ชีพจร", "V1,V2,V3"])
+def test_unknown_names_fall_back_on_position_and_say_so(tmp_path, header):
+    read = Read(table(tmp_path, header, "{t},{s},{p}"))
     assert_is_the_night(read)
     assert "column 2 was read as SpO2" in read.warnings
 

@@ -74,10 +74,10 @@ _DERIVED = re.compile(
     r"\b(sd|std|stdev|delta|index|odi|score|stat|state|imp|below|under|resp\w*|breath\w*)\b"
     r"|change|deviat|variat|imped"
 )
-_PULSE_WAVE = re.compile(r"wave|\bamp|press|strength|\bppg")
+_PULSE_WAVE = re.compile(r"wave|\bamp|press|strength")
 _OTHER_OXYGEN = re.compile(
     r"flow|fluss|flujo|debit|flusso|\bl ?min|lpm|liter|litre|fio2|suppl|deliver|purity|setting|insp"
-    r"|\bexp|tidal|uptake|consum|tissue|venous|cerebral|muscle|ambient|поток|流量"
+    r"|\bexp\b|expir|tidal|uptake|consum|tissue|venous|cerebral|muscle|ambient|поток|流量"
 )
 _CONCENTRATION = re.compile(r"con[cz]|konz|концентр|浓度|濃度|농도")
 _STATISTICS = {
@@ -143,7 +143,8 @@ def _signal_in(name: str, unit: str) -> str:
         # Anything called RR that comes per minute is a rate of breathing.
         return "other" if unit == "bpm" or "rate" in name.split()[-1:] else "rr"
     if _SATURATION.search(name) or _OXYGEN.search(name) or without_sensor != name:
-        is_pulse = unit == "bpm" or "rate" in name.split() or (names_pulse and unit != "%")
+        is_surely_oxygen = unit == "%" or "satur" in name
+        is_pulse = unit == "bpm" or ((names_pulse or "rate" in name.split()) and not is_surely_oxygen)
         return "pulse" if is_pulse else "spo2"
     if _ECG.search(name):
         return "pulse" if names_pulse or unit == "bpm" or "rate" in name.split() else "ecg"

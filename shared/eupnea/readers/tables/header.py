@@ -88,7 +88,8 @@ def _is_cut_wrongly(sheet: Sheet, row: Row) -> bool:
     """Whether another separator would part these names."""
     if sheet.separator == " ":
         return bool(_SEPARATOR.search("".join(row)))
-    return len(row) == 1 and sum(bool(meaning(part).role) for part in _SEPARATOR.split(row[0])[:9]) > 1
+    parts = _SEPARATOR.split(row[0])[:MAX_COLUMNS] if len(row) == 1 else []
+    return len(parts) > 1 and sum(bool(meaning(part).role) or is_value(part) for part in parts) > 1
 
 
 def _by_own_names(sheet: Sheet | None) -> Iterator[Layout]:

@@ -25,6 +25,8 @@ TEXT_ROLES = ("clock", "date", "am_pm")
 
 _SAMPLE_ROWS = 40
 _MOST_SPO2_COLUMNS = 6
+#: In one number, three digits lie between two marks.
+_TWO_NUMBERS = re.compile(r"[.,](\d{0,2}|\d{4,})[.,]")
 _DOTTED_DATE = re.compile(r"\.\d\d?\.")
 
 
@@ -151,10 +153,11 @@ def _is_borne_out(names: Sequence[Name], column: int, agreement: int) -> bool:
 
 
 def _holds_numbers(layout: Layout, role: str, column: int) -> bool:
-    cells = layout.sample(column)
-    return mostly(
-        is_number(cell) or is_no_reading(cell) or (role == "rr" and is_list(cell)) for cell in cells
-    )
+    def is_reading(cell: str) -> bool:
+        is_one_number = is_number(cell) and not _TWO_NUMBERS.search(cell)
+        return is_one_number or is_no_reading(cell) or (role == "rr" and is_list(cell))
+
+    return mostly(map(is_reading, layout.sample(column)))
 
 
 def _assign_times(layout: Layout, names: Sequence[Name]) -> None:

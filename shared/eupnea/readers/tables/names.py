@@ -1,5 +1,7 @@
 """What a column holds, by its name."""
 
+import re
+
 from eupnea.readers.labels import Label, classify
 
 SIGNALS = ("spo2", "rr", "ecg", "red", "ir")
@@ -14,5 +16,5 @@ Name = Label
 def meaning(cell: str) -> Name:
     """The role and unit in a column's name; either is "" if it is not known."""
     name = classify(cell)
-    # In a table "i" counts the rows and "v" is any value; neither is a lead of an ECG.
-    return Name("", name.unit) if name.role == "ecg" and len(cell.strip()) == 1 else name
+    # In a table "i" counts the rows and "V1" is any variable; neither is a lead of an ECG.
+    return Name("", "") if re.fullmatch(r"i|v\d?", cell.strip().lower()) else name

@@ -126,7 +126,10 @@ def _longest_hold_of_changes_s(times_s: Floats, columns: list[Floats]) -> float:
         return 0.0
     moves = np.abs(np.diff(np.nan_to_num(columns, nan=-1), axis=1))
     repeats = ~moves.any(axis=0)
-    if not _moves_alike(moves[0], pauses) or _has_holes_of_one_size(steps_s, shortest_s, columns):
+    signs = (_moves_alike(moves[0], pauses), _has_steps_of_every_size(steps_s, shortest_s))
+    # A noisy column makes every row differ in any log. One column of whole numbers would repeat.
+    would_repeat = len(columns) == 1 and not np.any(np.nan_to_num(columns[0]) % 1)
+    if not (any(signs) if would_repeat else all(signs)):
         return 0.0
     if keep_alive_s := _keep_alive_s(times_s[1:][repeats], steps_s[pauses]):
         return min(1.5 * keep_alive_s, _LONGEST_STILL_S)
@@ -141,15 +144,11 @@ def _moves_alike(moves: Floats, pauses: Mask) -> bool:
     return bool(np.mean(moves[pauses] <= max(small, 1)) >= 0.9)
 
 
-def _has_holes_of_one_size(steps_s: Floats, shortest_s: float, columns: list[Floats]) -> bool:
-    """Whether steps are short or long with none between, as in bursts.
-
-    It matters where a noisy column makes every row differ. One column of whole numbers would repeat.
-    """
-    if len(columns) == 1 and not np.any(np.nan_to_num(columns[0]) % 1):
-        return False
+def _has_steps_of_every_size(steps_s: Floats, shortest_s: float) -> bool:
+    """Whether steps of two and of three readings are common. Bursts have only short steps and long ones."""
     multiples = np.round(steps_s / max(shortest_s, _REFRESH_S))
-    return bool(np.count_nonzero((multiples == 2) | (multiples == 3)) < 0.1 * np.count_nonzero(multiples > 1))
+    longer = multiples[multiples > 1]
+    return bool(len(longer)) and all(np.mean(longer == size) >= 0.03 for size in (2, 3))
 
 
 def _keep_alive_s(repeats_s: Floats, pauses_s: Floats) -> float:

@@ -22,6 +22,7 @@ _MISNAMED_SPO2_PCT = 90
 _FEWEST_ROWS = 20
 #: A name with its value, a section's title or a comment.
 _SETTING = re.compile(r"[^\W\d][\w. -]{0,40}(=|:(?!\d\d))|\[.*\]$|#")
+_OSCAR_NAMES = {"datetime", "session"}
 _EVENT_WORDS = re.compile(r"apno?ea|hypopn|obstructive|arousal|sleep.?stage|\bstage\b|desaturation")
 
 
@@ -31,8 +32,10 @@ def is_withings(header: Row) -> bool:
 
 def is_oscar(sheet: Sheet) -> bool:
     """Whether this is OSCAR's export of details, as it was written or with a column for each signal."""
-    header = sheet.names or [cell.strip().casefold() for cell in next(iter(sheet.head), [])]
-    return header[:2] == ["datetime", "session"]
+    if sheet.is_stacked:
+        return set(sheet.names) >= _OSCAR_NAMES
+    rows = ({cell.strip().casefold() for cell in row} for row in sheet.head[:_FEWEST_ROWS])
+    return any(cells >= _OSCAR_NAMES | {"event", "data/duration"} for cells in rows)
 
 
 def no_signal(name: str, sheets: Sequence[Sheet]) -> NoSignalError:
@@ -132,7 +135,8 @@ def _hint(layout: Layout, names: list[Name]) -> str:
         return f"if column {spo2 + 1} is SpO2, give {columns_flag(layout, roles)}{rate}"
     unknown = [at for at in free if not names[at].role and len(np.unique(layout.values(at))) > 10]
     time_at = layout.columns.get("elapsed", next(iter(roles), None))
-    is_fast = time_at is not None and np.median(np.diff(layout.values(time_at))) <= 1 / ECG_RATES_HZ[0]
+    steps_s = np.empty(0) if time_at is None else np.diff(layout.values(time_at))
+    is_fast = len(steps_s) > 0 and np.median(steps_s) <= 1 / ECG_RATES_HZ[0]
     if unknown and (is_fast or (rate and len(names) == 1)):
         roles[unknown[0]] = "ecg"
         return f"if column {unknown[0] + 1} is an ECG, give {columns_flag(layout, roles)}{rate}"

@@ -57,14 +57,15 @@ def _pairs(row: Row) -> tuple[str, dict[str, str]]:
 
 def stacked(sheet: Sheet) -> Sheet | None:
     """Rows that each name their signal, as OSCAR and Home Assistant export, with a column for each."""
-    header = [cell.strip().casefold() for cell in next(iter(sheet.head), [])[:MAX_COLUMNS]]
-    name_at, value_at = (
-        next((at for at, cell in enumerate(header) if form.fullmatch(cell)), None)
-        for form in (_NAME_COLUMN, _VALUE_COLUMN)
-    )
-    if name_at is None or value_at is None:
+    found = next(filter(None, map(_stacked_header, sheet.head)), None)
+    if found is None:
         return None
-    counts = Counter(row[name_at] for row in islice(sheet.rows(), 1, None) if len(row) >= len(header))
+    header, name_at, value_at = found
+
+    def label_of(row: Row) -> str:
+        return row[name_at].strip().casefold() if len(row) > max(name_at, value_at) else ""
+
+    counts = Counter(map(label_of, sheet.rows()))
     by_merit = sorted(counts, key=lambda label: (meaning(label).rank, counts[label]), reverse=True)
     spo2, pulse = ([label for label in by_merit if meaning(label).role == role] for role in _STACKED_ROLES)
     if not spo2:
@@ -73,16 +74,27 @@ def stacked(sheet: Sheet) -> Sheet | None:
     others = [at for at in range(len(header)) if at not in (name_at, value_at)]
 
     def as_columns(row: Row) -> Row:
-        if len(row) < len(header) or row[name_at] not in labels:
+        if (own := label_of(row)) not in labels:
             return []
         # An empty cell would now mean another signal's row.
         value = "0" if is_no_reading(row[value_at]) else row[value_at]
-        return [*(row[at] for at in others), *(value if row[name_at] == label else "" for label in labels)]
+        kept = (row[at] if at < len(row) else "" for at in others)
+        return [*kept, *(value if label == own else "" for label in labels)]
 
     reshaped = _each_row(sheet, as_columns)
     head = list(islice(filter(None, reshaped.rows()), HEAD_ROWS))
     names = [*(header[at] for at in others), *labels]
     return replace(reshaped, head=head, separator="", names=names, is_stacked=True, unread=spo2[1:])
+
+
+def _stacked_header(row: Row) -> tuple[Row, int, int] | None:
+    """The row in lower case, and its columns for a signal's name and value, if it has both."""
+    header = [cell.strip().casefold() for cell in row[:MAX_COLUMNS]]
+    name_at, value_at = (
+        next((at for at, cell in enumerate(header) if form.fullmatch(cell)), None)
+        for form in (_NAME_COLUMN, _VALUE_COLUMN)
+    )
+    return None if name_at is None or value_at is None else (header, name_at, value_at)
 
 
 def with_cells_joined(sheet: Sheet, first: int, last: int, width: int) -> Sheet:

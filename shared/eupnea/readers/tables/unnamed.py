@@ -20,8 +20,8 @@ from eupnea.readers.tables.stamps import split_stamp
 _UNKNOWN = Name("", "")
 #: Viatom's apps write the time before the date, in any language.
 _VIATOM_TIME = re.compile(r"\s*\d\d?:\d\d:\d\d.*\d{4}")
-#: Empatica's IBI.csv opens with its start in Unix time.
-_EMPATICA_START = re.compile(r"\s*([12]\d{9}(?:\.\d*)?)\W+IBI\W*", re.IGNORECASE)
+#: A first row of this size, above times that are small, is their start in Unix time.
+_START_TIMES_S = (1e9, 4e9)
 #: A light sensor's counts are higher than any interval.
 _LOWEST_LIGHT = 3000
 #: With no name to vouch for them, intervals need a median in this range.
@@ -54,10 +54,18 @@ def outline(sheet: Sheet) -> tuple[Layout, list[Name]] | None:
         return None
     first = next(i for i, row in enumerate(sheet.head) if is_data(row) and filled(row) == width)
     layout = Layout(sheet=sheet, first_row=first, header=[])
-    if start := _EMPATICA_START.fullmatch(" ".join(sheet.head[first])):
-        layout.start, layout.first_row = datetime.fromtimestamp(float(start[1]), UTC), first + 1
+    if width == 2:
+        _take_start(layout)
     names = [meaning(cell) for cell in row_above(layout, width)]
     return assign(layout, [name if name.role in ("time", "date") else _UNKNOWN for name in names]), names
+
+
+def _take_start(layout: Layout) -> None:
+    """Empatica's IBI.csv opens with its start, and counts seconds from there."""
+    at = next(i for i, row in enumerate(layout.sheet.head) if is_data(row))
+    start_s, *times_s = Layout(sheet=layout.sheet, first_row=at, header=[]).values(0).tolist() or [0]
+    if times_s and max(times_s) < _START_TIMES_S[0] < start_s < _START_TIMES_S[1]:
+        layout.start, layout.first_row = datetime.fromtimestamp(start_s, UTC), at + 1
 
 
 def row_above(layout: Layout, width: int) -> Row:
@@ -108,7 +116,8 @@ def _lone_column(layout: Layout, colours: set[str]) -> bool:
     is_numbers = mostly(is_data(line) for line in lines if filled(line))
     layout.columns.clear()
     layout.units.clear()
-    if not (is_numbers and _could_be_rr(layout.values(0, lists=is_ragged))):
+    intervals = layout.values(0, lists=is_ragged)
+    if not (is_numbers and len(intervals) >= len(layout.cells(0)) / 2 and _could_be_rr(intervals)):
         return False
     assign(layout, [Name("rr", "")])
     layout.warnings.append("its column has no known name, so it was read as RR intervals")
