@@ -161,6 +161,20 @@ def test_seconds_with_thousands_marks(tmp_path, line, first_s, period_s):
     )
 
 
+def test_a_first_time_is_not_joined_to_its_interval(tmp_path):
+    lines = (f"{t_s},510,490" if t_s % 3 else f"{t_s},1000" for t_s in range(1, 31))
+    assert (
+        Read(write(tmp_path / "a", "time_s,rr", *lines)).beats[:, 1].tolist()
+        == [510, 490, 510, 490, 1000] * 10
+    )
+
+
+def test_unquoted_thousands_marks_beside_intervals_that_run_on(tmp_path):
+    lines = (",".join([f"{t_s + 900:,}", *map(str, rr)]) for t_s, rr in enumerate(PACKETS) if rr)
+    beats = Read(write(tmp_path / "a", "time_s,rr_ms", *lines)).beats
+    assert beats == pytest.approx(BEATS + np.array([899.5, 0]), abs=0.5)
+
+
 @pytest.mark.parametrize("digits", ["1772406000", "1772406000123"])
 def test_a_unix_time_in_the_name(tmp_path, digits):
     """It is 23:00 UTC on 1 March 2026."""

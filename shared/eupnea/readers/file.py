@@ -54,7 +54,7 @@ def display_name(path: Path) -> str:
 def open_file(path: Path) -> File:
     name = display_name(path)
     if path.is_dir():
-        raise InputError(f"{name}: a folder; name the night's files, or use `eupnea cohort` for many nights")
+        raise InputError(f"{name}: a folder, where one file was expected")
     with path.open("rb") as stream:
         if stream.peek(2)[:2] == b"\x1f\x8b":
             file = _unpack(path, gzip.GzipFile(fileobj=stream))

@@ -165,12 +165,12 @@ def _first_data_row(sheet: Sheet, start: int) -> int:
 
 def _join_split_cells(layout: Layout) -> None:
     """Put together what a separator parted that was not meant as one."""
-    sheet, header = layout.sheet, layout.header
+    header = layout.header
+    if "elapsed" in layout.columns and header and layout.sheet.separator in (",", " "):
+        layout.sheet = reshape.with_thousands_joined(layout.sheet, layout.columns["elapsed"], header)
     if "rr" in layout.columns and (places := _spread_intervals(layout)):
-        layout.sheet = reshape.with_cells_joined(sheet, *places)
+        sheet, layout.sheet = layout.sheet, reshape.with_cells_joined(layout.sheet, *places)
         layout.header = header and layout.sheet.head[sheet.head.index(header)]
-    elif "elapsed" in layout.columns and header and sheet.separator in (",", " "):
-        layout.sheet = reshape.with_thousands_joined(sheet, layout.columns["elapsed"], header)
 
 
 def _spread_intervals(layout: Layout) -> tuple[int, int, int] | None:
@@ -197,6 +197,7 @@ def _spread_intervals(layout: Layout) -> tuple[int, int, int] | None:
     # Later rows may run on though the first do not, so only what is no interval speaks against it.
     runs_on = sum(map(is_interval, beyond)) >= 0.95 * len(beyond) and bool(header or beyond)
     is_another_column = len(beyond) == len(rows) and len({len(row) for row in rows}) == 1
+    is_another_column &= not any(cell.endswith(("]", ")")) for cell in beyond)
     return (first, last, width) if last > first or (runs_on and not is_another_column) else None
 
 

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
 from eupnea.readers.tables.cells import filled
+from eupnea.readers.tables.interval_lists import is_interval
 from eupnea.readers.tables.names import SIGNALS, meaning
 from eupnea.readers.tables.numbers import is_no_reading
 from eupnea.readers.tables.sheets import HEAD_ROWS, MAX_COLUMNS, Row, Sheet
@@ -26,6 +27,7 @@ _NAME_COLUMN = re.compile(
 _VALUE_COLUMN = re.compile(r"data/duration|value|state|reading")
 _STACKED_ROLES = ("spo2", "pulse")
 
+_PLAIN_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)?")
 _LEADING_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}")
 _LATER_THOUSANDS = re.compile(r"[0-9]{3}(\.[0-9]+)?")
 
@@ -109,16 +111,34 @@ def with_cells_joined(sheet: Sheet, first: int, last: int, width: int) -> Sheet:
 
 def with_thousands_joined(sheet: Sheet, column: int, header: Row) -> Sheet:
     """Mend rows in which an unquoted time such as 1,000 has become two cells."""
+    has_intervals = any(meaning(cell).role == "rr" for cell in header)
 
-    def joined(row: Row) -> Row:
-        if len(row) <= len(header) or not _LEADING_THOUSANDS.fullmatch(row[column]):
+    def joined(rows: Iterable[Row]) -> Iterator[Row]:
+        before = ""
+        for row in rows:
+            if len(row) > len(header) and _LEADING_THOUSANDS.fullmatch(row[column]):
+                row = _with_thousands(row, column, filled(row) - filled(header), before, has_intervals)
+            before = row[column] if column < len(row) else before
+            yield row
+
+    return replace(sheet, head=list(joined(sheet.head)), rows=lambda: joined(sheet.rows()))
+
+
+def _with_thousands(row: Row, column: int, spare_cells: int, before: str, has_intervals: bool) -> Row:
+    """The cell after a time may also be an interval, so it is joined only if that follows `before` better."""
+    end = column + 1
+    while end - column <= spare_cells and _LATER_THOUSANDS.fullmatch(row[end]):
+        end += 1
+    whole = "".join(row[column:end])
+    if not _PLAIN_NUMBER.fullmatch(whole):
+        return row
+    if _PLAIN_NUMBER.fullmatch(before):
+        step_as_is, step_joined = (abs(float(cell) - float(before)) for cell in (row[column], whole))
+        if step_as_is <= step_joined:
             return row
-        end = column + 1
-        while end - column <= filled(row) - filled(header) and _LATER_THOUSANDS.fullmatch(row[end]):
-            end += 1
-        return [*row[:column], "".join(row[column:end]), *row[end:]]
-
-    return _each_row(sheet, joined)
+    elif has_intervals and is_interval(row[column + 1]):
+        return row
+    return [*row[:column], whole, *row[end:]]
 
 
 def _each_row(sheet: Sheet, change: Callable[[Row], Row]) -> Sheet:
