@@ -125,20 +125,17 @@ def with_thousands_joined(sheet: Sheet, column: int, header: Row) -> Sheet:
 
 
 def _with_thousands(row: Row, column: int, spare_cells: int, before: str, has_intervals: bool) -> Row:
-    """The cell after a time may also be an interval, so it is joined only if that follows `before` better."""
-    end = column + 1
-    while end - column <= spare_cells and _LATER_THOUSANDS.fullmatch(row[end]):
-        end += 1
-    whole = "".join(row[column:end])
-    if not _PLAIN_NUMBER.fullmatch(whole):
-        return row
+    """The cells after a time may also be intervals, so it takes those that follow best on `before`."""
+    times = [row[column]]
+    for cell in row[column + 1 :][: max(spare_cells, 0)]:
+        if "." in times[-1] or not _LATER_THOUSANDS.fullmatch(cell):
+            break
+        times.append(times[-1] + cell)
     if _PLAIN_NUMBER.fullmatch(before):
-        step_as_is, step_joined = (abs(float(cell) - float(before)) for cell in (row[column], whole))
-        if step_as_is <= step_joined:
-            return row
-    elif has_intervals and is_interval(row[column + 1]):
-        return row
-    return [*row[:column], whole, *row[end:]]
+        best = min(times, key=lambda time: abs(float(time) - float(before)))
+    else:
+        best = times[0] if has_intervals and is_interval(row[column + 1]) else times[-1]
+    return [*row[:column], best, *row[column + 1 + times.index(best) :]]
 
 
 def _each_row(sheet: Sheet, change: Callable[[Row], Row]) -> Sheet:
