@@ -45,6 +45,9 @@ def running_median(values: Floats, width: int, spacing: int = 1) -> Floats:
         return values
     # np.pad and sliding_window_view cost more than the sort itself on arrays this short.
     reach, last = width // 2 * spacing, values.size - 1
-    mirrored = values[last - np.abs(np.arange(-reach, values.size + reach) % (2 * last) - last)]
-    windows = mirrored[np.arange(values.size)[:, None] + np.arange(0, 2 * reach + 1, spacing)]
+    # Mirrored indices run from 0 to `last` and back, with a period of twice `last`.
+    phases = np.arange(-reach, values.size + reach) % (2 * last)
+    mirrored = values[last - np.abs(phases - last)]
+    offsets = np.arange(0, 2 * reach + 1, spacing)
+    windows = mirrored[np.arange(values.size)[:, None] + offsets]
     return np.sort(windows, axis=1)[:, width // 2]

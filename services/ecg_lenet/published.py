@@ -15,15 +15,18 @@ SIDE_MINUTES = 2
 SPAN_S = (2 * SIDE_MINUTES + 1) * 60
 RATE_HZ = 3
 SAMPLES = SPAN_S * RATE_HZ
+#: A window is dropped if its mean heart rate is outside these, or if it has a longer hole.
+SLOWEST_BPM, FASTEST_BPM = 40, 200
+LONGEST_HOLE_S = 30
 
 
 def published_window(beats: BeatSeries, minute: int) -> BeatSeries | None:
     """The five minutes around one, or None where the publication drops them."""
     start_s = (minute - SIDE_MINUTES) * 60
     window = beats.between(start_s, start_s + SPAN_S)
-    if not 40 <= window.times_s.size / (SPAN_S / 60) <= 200:
+    if not SLOWEST_BPM <= window.times_s.size / (SPAN_S / 60) <= FASTEST_BPM:
         return None
-    if np.diff(window.times_s, prepend=start_s, append=start_s + SPAN_S).max() > 30:
+    if np.diff(window.times_s, prepend=start_s, append=start_s + SPAN_S).max() > LONGEST_HOLE_S:
         return None
     # An interval outside 20 to 300 beats a minute is NaN, and drops the window if it outlives the filter.
     rr_s = running_median(np.nan_to_num(window.rr_s[1:], nan=np.inf), 3)

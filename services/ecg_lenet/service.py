@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Meta
 
 from ecg_lenet.beats import NO_BEATS, BeatSeries
-from ecg_lenet.minutes import HeartNight
+from ecg_lenet.minutes import NO_HEARTBEATS, HeartNight
 from ecg_lenet.scorers import load_calibration, load_scorer, model_path
 from ecg_lenet.streams import EcgStream, RrStream, Stream
 from eupnea.messages import (
@@ -84,11 +84,13 @@ class EcgLenet(Analysis):
         while self._night.minutes < max(math.ceil(duration_s / 60), self._ecg.settled, self._rr.settled):
             results += self._next_minute()
         results += self._night.finish()
-        warnings = self._night.warnings()
+        figures = self._night.figures()
+        # The summary words the causes of minutes that were left out.
+        warnings = [NO_HEARTBEATS] if figures.mean_bpm is None else []
         if self._lacks_ecg:
             warnings.append("The chosen heart model needs an ECG, and this night has only beat intervals.")
         notices = [Notice(t_s=duration_s, text=text) for text in warnings]
-        return [*results, *notices, HeartTotals(t_s=duration_s, figures=self._night.figures())]
+        return [*results, *notices, HeartTotals(t_s=duration_s, figures=figures)]
 
     def _is_settled(self, minute: int) -> bool:
         if all(stream.settled > minute for stream in self._awaited):

@@ -24,6 +24,11 @@ CLOSEST_S = 0.15
 BORDER_S = 0.06
 #: Keeps a time that lies exactly between two steps from being rounded either way by float error.
 NUDGE = 1e-3
+LAST_MILLISECOND_S = 0.999
+#: The rates that an `Ecg` message may have.
+SLOWEST_HZ, FASTEST_HZ = 50, 4000
+#: Samples beyond this, 16 V, are no electrode's.
+LARGEST_UV = 2**24
 
 
 class Stream:
@@ -41,6 +46,7 @@ class RrStream(Stream):
         super().__init__()
         self._open: list[tuple[float, float]] = []
         self._last_s: float | None = None
+        self._whole_stamp = False
 
     def add(self, message: RrIntervals) -> None:
         if len(message.offsets_s) != len(message.rr_ms):
@@ -50,6 +56,10 @@ class RrStream(Stream):
             if not (0 <= time_s < MAX_NIGHT_S - 1 and rr_s >= SHORTEST_RR_S):
                 continue
             time_s = round(time_s * 1000 + NUDGE) / 1000
+            was_whole, self._whole_stamp = self._whole_stamp, time_s.is_integer()
+            if self._last_s is not None and was_whole and self._whole_stamp and rr_s <= LONGEST_RR_S:
+                # A stamp in whole seconds only bounds a beat's time. Its interval places it in the second.
+                time_s = min(max(round(self._last_s + rr_s, 3), time_s), time_s + LAST_MILLISECOND_S)
             since_s = rr_s if self._last_s is None else time_s - self._last_s
             if since_s < CLOSEST_S:
                 continue
@@ -111,13 +121,15 @@ class EcgStream(Stream):
         self._last_beat_s = -math.inf
 
     def add(self, message: Ecg) -> None:
-        if not (message.samples_uv and 50 <= message.rate_hz <= 4000 and 0 <= message.t_s < MAX_NIGHT_S):
+        plausible = SLOWEST_HZ <= message.rate_hz <= FASTEST_HZ and 0 <= message.t_s < MAX_NIGHT_S
+        if not (message.samples_uv and plausible):
             return
         run = self._latest
         if run is None or run.rate_hz != message.rate_hz or abs(message.t_s - run.end_s) > SLACK_S:
             run = self._latest = _Segment(round(message.t_s, 6), message.rate_hz)
         skipped = max(run.index(self._end_s) - run.end, 0)
-        samples = _as_samples(message.samples_uv)[: max(run.index(MAX_NIGHT_S) - run.end, 0)]
+        room = max(run.index(MAX_NIGHT_S) - run.end, 0)
+        samples = _as_samples(message.samples_uv)[:room]
         run.end += samples.size
         if skipped >= samples.size:
             return
@@ -126,7 +138,8 @@ class EcgStream(Stream):
             self._runs.append(run)
         run.chunks.append(samples[skipped:])
         self._end_s = run.end_s
-        self._settle(int((self._end_s - MARGIN_S) // BLOCK_S) * BLOCK_MINUTES)
+        whole_blocks = int((self._end_s - MARGIN_S) // BLOCK_S)
+        self._settle(whole_blocks * BLOCK_MINUTES)
 
     def close(self) -> None:
         """Settle every minute that has samples."""
@@ -155,6 +168,7 @@ class EcgStream(Stream):
                 pieces[run.rate_hz].append((first_s, samples))
         if not pieces:
             return NO_BEATS
+        # Where the rate changes within a block, the one that lasts longest is read.
         rate_hz = max(pieces, key=lambda rate: sum(samples.size for _, samples in pieces[rate]) / rate)
         origin_s = pieces[rate_hz][0][0]
         placed = [(round((first_s - origin_s) * rate_hz), samples) for first_s, samples in pieces[rate_hz]]
@@ -171,10 +185,9 @@ class EcgStream(Stream):
 
 
 def _as_samples(samples_uv: list[int]) -> NDArray[np.float32]:
-    """Samples as floats. Beyond 16 V they are no electrode's, and count as missing."""
-    limit = 2**24
+    """Samples as floats, with NaN for those that are too large."""
     try:
         values = np.array(samples_uv, dtype=np.int64)
     except OverflowError:
-        values = np.array([min(max(sample, -limit), limit) for sample in samples_uv])
-    return np.where((values > -limit) & (values < limit), values, np.nan).astype(np.float32)
+        values = np.array([min(max(sample, -LARGEST_UV), LARGEST_UV) for sample in samples_uv])
+    return np.where((values > -LARGEST_UV) & (values < LARGEST_UV), values, np.nan).astype(np.float32)

@@ -1,4 +1,7 @@
-"""Beat intervals to the evenly sampled series that the default network reads."""
+"""The dilated networks' window, the filter for sinus beats, and the input that bridges holes.
+
+The default network's input is in `masked`. The bridged one serves models with five input channels.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +18,35 @@ CHANNELS = 5
 
 #: Further than this from a usable beat, the series is missing and not interpolated.
 REACH_S = 5.0
+#: An interval covers a moment up to this much before it began, as times and intervals disagree a little.
+COVER_SLACK_S = 0.1
+
+#: A sinus interval departs from the median of this many by less than a limit.
+NEAR_BEATS = 5
+#: That limit is this many of the sleeper's usual steps, held within these changes of the log interval.
+LIMIT_STEPS, LIMIT_RANGE = 5, (0.1, 0.3)
+#: It also departs from the median over about a minute by less than this, which finds runs of bad beats.
+WIDE_LIMIT = 0.5
+
+#: How far the moving means reach on either side: of a breath, and of several apneas.
+BREATH_S, BASELINE_S = 2, 150
+#: These bring changes of the log interval to about 1.
+SWING_GAIN, BASELINE_GAIN = 20, 15
+#: Added to a window's own unit, so that a steady heart's rounding is not magnified.
+SMALLEST_UNIT = 0.002
 
 
 def is_sinus(rr_s: Floats) -> NDArray[np.bool_]:
     """False for intervals made by an ectopic, missed or false beat, judged against their neighbours."""
     log_rr = np.log(rr_s)
-    near = running_median(log_rr, 5)
+    near = running_median(log_rr, NEAR_BEATS)
     departure = np.abs(log_rr - near)
     # Deep breathing and apnea swing some hearts widely, so the limit follows the sleeper's own steps.
     steps = np.abs(np.diff(log_rr, prepend=log_rr[:1]))
-    limit = np.clip(5 * running_median(steps, 11, 2), 0.1, 0.3)
-    return (departure < limit) & (np.abs(log_rr - running_median(near, 9, 8)) < 0.5)
+    usual_step = running_median(steps, width=11, spacing=2)
+    limit = np.clip(LIMIT_STEPS * usual_step, *LIMIT_RANGE)
+    wide = running_median(near, width=9, spacing=8)
+    return (departure < limit) & (np.abs(log_rr - wide) < WIDE_LIMIT)
 
 
 def tachogram(times_s: Floats, rr_s: Floats, grid_s: Floats) -> NDArray[np.float32]:
@@ -39,9 +60,10 @@ def tachogram(times_s: Floats, rr_s: Floats, grid_s: Floats) -> NDArray[np.float
         return series
     following = np.minimum(np.searchsorted(times_s, grid_s), times_s.size - 1)
     ahead_s = times_s[following] - grid_s
-    distance_s = np.minimum(np.abs(ahead_s), np.abs(grid_s - times_s[np.maximum(following - 1, 0)]))
+    behind_s = grid_s - times_s[np.maximum(following - 1, 0)]
+    distance_s = np.minimum(np.abs(ahead_s), np.abs(behind_s))
     series[:, 0] = np.where(distance_s <= REACH_S, np.interp(grid_s, times_s, np.log(rr_s)), np.nan)
-    series[:, 1] = (ahead_s >= 0) & (ahead_s <= rr_s[following] + 0.1)
+    series[:, 1] = (ahead_s >= 0) & (ahead_s <= rr_s[following] + COVER_SLACK_S)
     return series
 
 
@@ -55,15 +77,15 @@ def network_input(windows: NDArray[np.float32]) -> NDArray[np.float32]:
     count = np.maximum(present.sum(axis=1, keepdims=True), 1)
     log_rr = np.nan_to_num(windows[..., 0])
     log_rr = (log_rr - log_rr.sum(axis=1, keepdims=True) / count) * present
-    baseline = _moving_mean(log_rr, present, 150 * RATE_HZ) * present
+    baseline = _moving_mean(log_rr, present, BASELINE_S * RATE_HZ) * present
     swing = log_rr - baseline
-    fast = (log_rr - _moving_mean(log_rr, present, 2 * RATE_HZ)) * present
+    fast = (log_rr - _moving_mean(log_rr, present, BREATH_S * RATE_HZ)) * present
 
     def in_own_units(values: NDArray[np.float32]) -> NDArray[np.float32]:
-        unit: NDArray[np.float32] = np.abs(values).sum(axis=1, keepdims=True) / count + np.float32(0.002)
-        return values / unit
+        unit: NDArray[np.float32] = np.abs(values).sum(axis=1, keepdims=True) / count
+        return values / (unit + np.float32(SMALLEST_UNIT))
 
-    channels = [swing * 20, in_own_units(swing), in_own_units(fast), baseline * 15]
+    channels = [swing * SWING_GAIN, in_own_units(swing), in_own_units(fast), baseline * BASELINE_GAIN]
     return np.stack([*(np.arcsinh(channel) for channel in channels), windows[..., 1] - 1], axis=-1)
 
 

@@ -7,8 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ecg_lenet.beats import BeatSeries
+from ecg_lenet.minutes import HeartNight
+from ecg_lenet.scorers import BUILT_IN, load_scorer
 from eupnea.errors import InputError
 from eupnea.messages import Beats, Ecg, HeartMinute, HeartTotals, Notice, RrIntervals
+from eupnea.messages.causes import Cause
 from tests.support import heart
 
 BEATS_S = heart.simulated_beats_s(1000)
@@ -93,25 +97,37 @@ def test_atrial_fibrillation_is_flagged_and_not_judged(data):
     assert np.isnan(heart.apnea(results)).all()
 
 
-def test_a_spell_of_irregular_beats_is_left_out_and_mentioned():
+def test_a_spell_of_irregular_beats_is_left_out_with_its_cause():
     rr_s = np.diff(heart.simulated_beats_s(7200))
     rr_s[3000:4200] = np.random.default_rng(0).uniform(0.6, 1.4, 1200)
     results = heart.analyse([heart.strap(np.cumsum(rr_s))], 7200)
     assert np.isnan(heart.apnea(results)[52:68]).all()
-    assert "too irregular" in heart.only(Notice, results)[0].text
+    assert {minute.left_out for minute in heart.only(HeartMinute, results)[52:68]} == {Cause.IRREGULAR}
     assert not heart.figures(results).irregular
 
 
 @pytest.mark.parametrize(
-    ("beats_s", "bpm", "words"),
-    [(np.arange(3600.0), 60, "did not vary"), (heart.simulated_beats_s(3600, 165), 165, "too fast")],
+    ("beats_s", "bpm", "cause"),
+    [
+        (np.arange(3600.0), 60, Cause.STUCK),
+        (np.arange(3600) + np.random.default_rng(0).uniform(0, 0.004, 3600), 60, Cause.STEADY),
+        (heart.simulated_beats_s(3600, 165), 165, Cause.FAST),
+    ],
 )
-def test_a_paced_or_racing_heart_is_counted_but_never_called_healthy(beats_s, bpm, words):
+def test_a_paced_or_racing_heart_is_counted_but_never_called_healthy(beats_s, bpm, cause):
     results = heart.analyse([heart.strap(beats_s)], 3600)
     assert heart.figures(results).mean_bpm == pytest.approx(bpm, abs=1)
     assert heart.figures(results).ahi_estimate is None
     assert np.isnan(heart.apnea(results)).all()
-    assert words in heart.only(Notice, results)[0].text
+    assert {minute.left_out for minute in heart.only(HeartMinute, results)} == {cause}
+
+
+def test_a_program_that_uses_the_night_alone_still_gets_warnings_in_words():
+    night = HeartNight(load_scorer(BUILT_IN["default"]), None)
+    for minute in range(30):
+        night.add(BeatSeries(minute * 60 + np.arange(60.0), np.ones(60), np.full(60, np.nan)))
+    night.finish()
+    assert "in 30 of 30 minutes: the heart rate did not vary" in night.warnings()[0]
 
 
 times = st.floats(0, 900)

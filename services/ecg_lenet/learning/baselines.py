@@ -17,13 +17,17 @@ from eupnea.learning.beat_data import LabelledBeats
 
 #: Very low, low and high frequencies.
 BANDS_HZ = ((0.003, 0.04), (0.04, 0.15), (0.15, 0.4))
+#: NN50 and pNN50 count the steps between intervals that are larger than this.
+LARGE_STEP_S = 0.05
 
 
 def features(window: BeatSeries) -> list[float]:
     steps_s = np.diff(window.rr_s)
-    large = np.abs(steps_s) > 0.05
-    timing = [window.rr_s.mean(), np.mean(60 / window.rr_s), window.rr_s.std(), np.sqrt(np.mean(steps_s**2))]
-    values = [*timing, large.sum(), large.mean(), *_band_powers(window.times_s, window.rr_s)]
+    large = np.abs(steps_s) > LARGE_STEP_S
+    mean_bpm = np.mean(60 / window.rr_s)
+    sdnn_s, rmssd_s = window.rr_s.std(), np.sqrt(np.mean(steps_s**2))
+    values = [window.rr_s.mean(), mean_bpm, sdnn_s, rmssd_s, large.sum(), large.mean()]
+    values += _band_powers(window.times_s, window.rr_s)
     if np.isfinite(window.amplitudes_uv).all():
         values += _band_powers(window.times_s, window.amplitudes_uv)
     return [float(value) for value in values]

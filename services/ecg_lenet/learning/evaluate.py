@@ -8,15 +8,22 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from ecg_lenet.learning import fibrillation
 from ecg_lenet.learning.baselines import baseline_predictions
 from ecg_lenet.learning.scoring import HEADER, ahi_errors, analyse, beats_of, pooled, probabilities, table_row
 from ecg_lenet.scorers import load_scorer, model_path
 from eupnea.arrays import Floats
-from eupnea.learning.beat_data import LabelledBeats, apnea_ecg_nights, read_ecg
-from eupnea.learning.datasets import dataset
+from eupnea.learning.beat_data import (
+    BEAT_SYMBOLS,
+    LabelledBeats,
+    apnea_ecg_nights,
+    presumed_healthy_nights,
+    read_ecg,
+    table_nights,
+)
+from eupnea.learning.datasets import data_root, dataset
 from eupnea.messages import Ecg, HeartTotals
 
-BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 MATCH_S = 0.1
 RESAMPLES = 1000
 
@@ -26,9 +33,9 @@ def evaluate(
     baselines: Annotated[
         bool, typer.Option(help="Add the published LeNet, four classic classifiers and SleepECG's beats.")
     ] = False,
-    data: Annotated[Path | None, typer.Option(help="The folder that holds apnea-ecg/ and mitdb/.")] = None,
+    data: Annotated[Path | None, typer.Option(help="The folder that holds the data sets.")] = None,
 ) -> None:
-    """Score a heart model on Apnea-ECG's test nights, and the beat detector on MIT-BIH."""
+    """Score a heart model on Apnea-ECG's test nights, the irregularity check, and the beat detector."""
     scorer = load_scorer(model_path(model))
     nights = apnea_ecg_nights(data, test=True, waveforms=scorer.needs_ecg)
     training = apnea_ecg_nights(data, test=False, waveforms=scorer.needs_ecg)
@@ -63,6 +70,7 @@ def evaluate(
         if pairs:
             print(f"AHI: {ahi_errors(*zip(*pairs, strict=True))}.")
     _print_nights(nights, predicted, estimates)
+    _print_irregularity(nights, training, model, data or data_root())
     _print_beats(dataset("mitdb", data), baselines)
     if not baselines:
         print("\n--baselines adds the published LeNet; SVM, k-NN, logistic and MLP; and SleepECG's beats.")
@@ -114,6 +122,30 @@ def _print_nights(
         print(
             f"| {night.name} | {100 * pooled([night], predicted).accuracy:.1f} | {night.ahi} | {estimate} |"
         )
+
+
+def _print_irregularity(
+    test: Sequence[LabelledBeats], training: Sequence[LabelledBeats], model: str, root: Path
+) -> None:
+    if not (root / "ltafdb").is_dir():
+        print(f"\nThe irregularity check was not measured, as {root} has no ltafdb/.")
+        return
+    chosen_on, held_out = fibrillation.halves(fibrillation.fibrillation_nights(root))
+    groups = {
+        "ltafdb, the half that chose the thresholds": chosen_on,
+        "ltafdb, the other half": held_out,
+        "apnea-ecg training nights, the other half": fibrillation.halves(training)[1],
+        "apnea-ecg test nights": test,
+    }
+    readers = {"hugcdn": table_nights, "ucddb": table_nights, "nsrdb": presumed_healthy_nights}
+    for database, read in readers.items():
+        if (root / database).is_dir():
+            groups[f"{database}, the other half"] = fibrillation.halves(read(database, root))[1]
+    if (root / "mmash").is_dir():
+        groups["mmash"] = presumed_healthy_nights("mmash", root)
+    print(f"\n{fibrillation.HEADER}")
+    for title, nights in groups.items():
+        print(fibrillation.irregularity_row(title, nights, model), flush=True)
 
 
 def _print_beats(folder: Path, baselines: bool) -> None:

@@ -15,6 +15,8 @@ from eupnea.errors import InputError
 from eupnea.learning.beat_data import LabelledBeats
 
 EPOCHS = 100
+#: The learning rate is cut tenfold at this epoch, and again after every so many more.
+LEARNING_RATE, FIRST_CUT_EPOCH, CUT_EPOCHS = 1e-3, 71, 10
 
 
 def build_lenet(channels: int) -> Any:
@@ -56,6 +58,11 @@ def describe_minutes(
     return list(kept), list(kept.values())
 
 
+def _learning_rate(epoch: int) -> float:
+    cuts = max(1 + (epoch - FIRST_CUT_EPOCH) // CUT_EPOCHS, 0)
+    return LEARNING_RATE * 0.1**cuts
+
+
 def fit_lenet(nights: Sequence[LabelledBeats], channels: int, epochs: int) -> Any:
     import keras
 
@@ -69,7 +76,7 @@ def fit_lenet(nights: Sequence[LabelledBeats], channels: int, epochs: int) -> An
     keras.utils.set_random_seed(0)
     model = build_lenet(channels)
     model.compile("adam", "sparse_categorical_crossentropy")
-    schedule = keras.callbacks.LearningRateScheduler(lambda epoch: 1e-3 * 0.1 ** max((epoch - 61) // 10, 0))
+    schedule = keras.callbacks.LearningRateScheduler(_learning_rate)
     model.fit(
         np.stack(inputs), np.array(labels), batch_size=128, epochs=epochs, callbacks=[schedule], verbose=2
     )

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ecg_lenet.learning.augment import STEPS_PER_MINUTE, batches
-from ecg_lenet.tachogram import BEFORE, CHANNELS, JUDGED, WINDOW_SAMPLES
+from ecg_lenet.learning.augment import PAIRS, STEPS_PER_MINUTE, batches
+from ecg_lenet.masked import CHANNELS
+from ecg_lenet.tachogram import BEFORE, JUDGED, WINDOW_SAMPLES
 from eupnea.learning.beat_data import LabelledBeats
 
 STEPS = 3000
 WIDTH = 32
 LEARNING_RATE = 5e-3
+#: The weight in the loss of the squared change that damage makes to a window's mean probability.
+CONSISTENCY = 4.0
 
 
 def build_network() -> Any:
@@ -43,10 +46,30 @@ def fit_network(nights: Sequence[LabelledBeats], steps: int, seed: int) -> Any:
     rate = keras.optimizers.schedules.CosineDecay(
         LEARNING_RATE / 10, steps - steps // 10, warmup_target=LEARNING_RATE, warmup_steps=steps // 10
     )
-    loss = keras.losses.BinaryCrossentropy(from_logits=True)
-    network.compile(keras.optimizers.AdamW(rate, weight_decay=0.05), loss)
-    network.fit(batches(nights, np.random.default_rng(seed)), steps_per_epoch=steps, shuffle=False, verbose=0)
+    network.compile(keras.optimizers.AdamW(rate, weight_decay=0.05), _loss, jit_compile=True)
+    examples = (
+        (windows, np.concatenate([labels, weights[..., None]], axis=-1))
+        for windows, labels, weights in batches(nights, np.random.default_rng(seed))
+    )
+    network.fit(examples, steps_per_epoch=steps, shuffle=False, verbose=0)
     return network
+
+
+def _loss(labels_and_weights: Any, logits: Any) -> Any:
+    """Cross-entropy, and a penalty where a damaged window reads higher or lower than its recorded twin.
+
+    With labels alone, damage draws every answer towards the average sleeper's.
+    """
+    from keras import ops
+
+    labels, weights, logits = labels_and_weights[..., 0], labels_and_weights[..., 1], logits[..., 0]
+    errors = ops.binary_crossentropy(labels, logits, from_logits=True)
+    cross_entropy = ops.sum(errors * weights) / ops.maximum(ops.sum(weights), 1)
+    # Closed-up holes move the damaged window's labels, so the twins are compared wherever it has one.
+    shared = weights[PAIRS:]
+    changes = (ops.sigmoid(logits[PAIRS:]) - ops.sigmoid(logits[:PAIRS])) * shared
+    mean_changes = ops.sum(changes, axis=1) / ops.maximum(ops.sum(shared, axis=1), 1)
+    return cross_entropy + CONSISTENCY * ops.mean(ops.square(mean_changes))
 
 
 def ensemble(networks: Sequence[Any]) -> Any:

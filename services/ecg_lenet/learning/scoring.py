@@ -11,10 +11,9 @@ from eupnea.arrays import Floats
 from eupnea.learning.beat_data import LabelledBeats
 from eupnea.learning.metrics import Scores, score
 from eupnea.messages import Beats, Ecg, HeartMinute, Message, RrIntervals
+from eupnea.messages.bands import AHI_BANDS, category_of
 from eupnea.service import run_alone
 
-#: Where normal, mild, moderate and severe meet.
-AHI_BOUNDS = (5, 15, 30)
 HEADER = "| | Minutes | Accuracy % | Sensitivity % | Specificity % | AUC |\n|---|---|---|---|---|---|"
 
 
@@ -53,10 +52,11 @@ def table_row(title: str, scores: Scores) -> str:
 
 def ahi_errors(true: Sequence[float], estimated: Sequence[float]) -> str:
     errors = np.subtract(estimated, true)
-    same = np.digitize(true, AHI_BOUNDS) == np.digitize(estimated, AHI_BOUNDS)
-    same_side = np.greater_equal(true, 15) == np.greater_equal(estimated, 15)
+    same = sum(category_of(a) == category_of(b) for a, b in zip(true, estimated, strict=True))
+    moderate = AHI_BANDS["moderate"]
+    same_side = np.greater_equal(true, moderate) == np.greater_equal(estimated, moderate)
     return (
         f"mean absolute error {np.abs(errors).mean():.1f} an hour, bias {errors.mean():+.1f}, "
-        f"nine in ten within {np.percentile(np.abs(errors), 90):.1f}; right category in {same.sum()} "
-        f"and right side of 15 in {same_side.sum()} of {errors.size} nights"
+        f"nine in ten within {np.percentile(np.abs(errors), 90):.1f}; right category in {same} "
+        f"and right side of {moderate} in {same_side.sum()} of {errors.size} nights"
     )

@@ -1,4 +1,4 @@
-"""`eupnea train ecg-lenet`. Apnea-ECG's test nights play no part in it."""
+"""`eupnea train ecg-lenet`. Apnea-ECG's test nights and MMASH play no part in it."""
 
 import tempfile
 from collections.abc import Sequence
@@ -16,8 +16,19 @@ from ecg_lenet.learning.scoring import HEADER, ahi_errors, analyse, pooled, prob
 from ecg_lenet.scorers import Calibration
 from eupnea.arrays import Floats
 from eupnea.errors import InputError
-from eupnea.learning.beat_data import DATABASES, LabelledBeats, apnea_ecg_nights, training_nights
+from eupnea.learning.beat_data import (
+    DATABASES,
+    LabelledBeats,
+    apnea_ecg_nights,
+    presumed_healthy_nights,
+    training_nights,
+)
+from eupnea.learning.datasets import data_root
 from eupnea.learning.export import save_tflite
+
+#: While the line is fitted it is held above this AHI, as the square root is too steep near 0.
+LOWEST_FITTED_AHI = 0.3
+LEAST_NIGHTS_FOR_LINE = 3
 
 
 class Form(StrEnum):
@@ -46,7 +57,7 @@ def train(
     if across_databases:
         if form is not Form.DEFAULT:
             raise InputError("--across-databases measures the default form only")
-        _leave_databases_out(training_nights(data), steps)
+        _leave_databases_out(_default_nights(data), steps)
         return
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -54,7 +65,7 @@ def train(
         raise InputError(f"{out}: cannot write there: {error.strerror}") from error
     path = out / f"{form}.tflite"
     if form is Form.DEFAULT:
-        nights = training_nights(data)
+        nights = _default_nights(data)
         predicted = _train_folds(nights, steps, path)
     else:
         with_amplitudes = form is Form.TWO_CHANNEL
@@ -69,14 +80,28 @@ def train(
     print(f'To use it, set model = "{path.resolve()}" under [services.ecg-lenet].')
 
 
+def _default_nights(root: Path | None) -> list[LabelledBeats]:
+    """The scored nights and, as the labs saw few young and healthy hearts, those of `nsrdb`."""
+    nights = training_nights(root)
+    if ((root or data_root()) / "nsrdb").is_dir():
+        return nights + presumed_healthy_nights("nsrdb", root)
+    print("There is no nsrdb/, so the model learns from no presumed healthy nights.")
+    return nights
+
+
 def _train_folds(nights: Sequence[LabelledBeats], steps: int, path: Path) -> dict[str, Floats]:
-    """A network for each fold of people scores the fold it never saw. Together they are the model."""
+    """A network for each fold of people scores the fold it never saw. Together they are the model.
+
+    Each is also kept in `folds/`, so that damaged nights can be scored out of fold.
+    """
     networks = []
     predicted: dict[str, Floats] = {}
     for fold in sorted({night.fold for night in nights}):
         print(f"Training without fold {fold}", flush=True)
         networks.append(fit_network([night for night in nights if night.fold != fold], steps, seed=fold))
-        predicted |= _predict_with(networks[-1], [night for night in nights if night.fold == fold])
+        fold_path = path.parent / "folds" / f"fold-{fold}.tflite"
+        save_tflite(ensemble(networks[-1:]), fold_path)
+        predicted |= _predict([night for night in nights if night.fold == fold], fold_path)
     save_tflite(ensemble(networks), path)
     return predicted
 
@@ -124,14 +149,18 @@ def _calibrate(
         for night in nights
         if night.ahi is not None and np.isfinite(predicted[night.name]).any()
     ]
-    if len(known) < 3:
+    if len(known) < LEAST_NIGHTS_FOR_LINE:
         path.unlink(missing_ok=True)
         print("Too few nights have a known AHI, so this model will give no AHI estimate.")
         return None
     means, true = zip(*known, strict=True)
-    intercept, slope = least_squares(
-        lambda line: np.sqrt(np.maximum(line[0] + line[1] * np.array(means), 0.3)) - np.sqrt(true), [0, 70]
-    ).x
+
+    def errors(line: Floats) -> Floats:
+        estimates = np.maximum(line[0] + line[1] * np.array(means), LOWEST_FITTED_AHI)
+        differences: Floats = np.sqrt(estimates) - np.sqrt(true)
+        return differences
+
+    intercept, slope = least_squares(errors, x0=[0, 70]).x
     calibration = Calibration(intercept=round(float(intercept), 2), slope=round(float(slope), 2))
     path.write_bytes(msgspec.json.encode(calibration) + b"\n")
     print(f"AHI: {ahi_errors(true, [calibration.ahi(mean) for mean in means])}.")

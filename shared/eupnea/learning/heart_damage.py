@@ -61,6 +61,18 @@ def closed_up(times_s: Floats, rr_s: Floats, rng: np.random.Generator, *, holes:
     return np.cumsum(rr_s), rr_s
 
 
+def filled_in(
+    times_s: Floats, rr_s: Floats, rng: np.random.Generator, *, per_minute: float, by_line: bool
+) -> Intervals:
+    """A sensor that hides holes of 6 to 8 s, by repeating the last interval or by a line to the next."""
+    real = np.flatnonzero(~in_random_holes(times_s, rng, (6, 8), per_minute) & (rr_s <= GAP_S))
+    beats = np.arange(rr_s.size)
+    if by_line:
+        return times_s, np.interp(beats, real, rr_s[real]).round(3)
+    last_real = np.maximum(np.searchsorted(real, beats, side="right") - 1, 0)
+    return times_s, rr_s[real[last_real]]
+
+
 def averaged(times_s: Floats, rr_s: Floats, _rng: np.random.Generator, *, beats: int) -> Intervals:
     """A sensor that reports the mean of the last few intervals."""
     rr_s = np.where(rr_s > GAP_S, np.median(rr_s), rr_s)
@@ -167,6 +179,8 @@ HEART_DAMAGE: dict[str, Damage] = {
         closed_up, holes=partial(periodic_holes, hole_s=4, period_s=60)
     ),
     "No times, and a hole of 8 s in every 33": partial(closed_up, holes=_8_IN_33),
+    "Holes filled with the last interval, two a minute": partial(filled_in, per_minute=2, by_line=False),
+    "Holes filled with a line, two a minute": partial(filled_in, per_minute=2, by_line=True),
     "Intervals from a 4 s heart rate": partial(from_heart_rate, window_s=4),
     "Intervals from an 8 s heart rate": partial(from_heart_rate, window_s=8),
     "Intervals from a 20 s heart rate": partial(from_heart_rate, window_s=20),
