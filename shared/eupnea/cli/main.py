@@ -11,8 +11,8 @@ from eupnea.errors import InputError
 _COMMANDS = "eupnea.commands"
 #: Exit statuses.
 _UNAVAILABLE, _BAD_INPUT = 1, 2
-#: Its commands hand every flag, --help too, on to a service's own command.
-_FORWARDING_MODULE = "eupnea.cli.models"
+#: These hand every flag, --help too, on to a service's own command.
+_FORWARDING_COMMANDS = ("eupnea train", "eupnea evaluate")
 _FORWARDING = {"ignore_unknown_options": True, "help_option_names": []}
 
 
@@ -35,8 +35,7 @@ def main() -> None:
 def invoke(function: Callable[..., Any], name: str, arguments: Sequence[str]) -> None:
     """Run a function with Typer-annotated parameters as the command `name`, and exit."""
     app = _app()
-    forwards = function.__module__ == _FORWARDING_MODULE
-    app.command(context_settings=dict(_FORWARDING) if forwards else {})(function)
+    app.command(context_settings=dict(_FORWARDING) if name in _FORWARDING_COMMANDS else {})(function)
     app(list(arguments), prog_name=name)
 
 
