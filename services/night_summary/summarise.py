@@ -19,7 +19,6 @@ from eupnea.messages import (
     Oximetry,
     OximetryMinute,
     OximetryTotals,
-    Screening,
     Severity,
     SnorePause,
     Snoring,
@@ -28,6 +27,7 @@ from eupnea.messages import (
     Summary,
 )
 from eupnea.messages.bands import APNEA_THRESHOLD
+from eupnea.messages.causes import Cause
 from eupnea.messages.figures import judged_s
 from eupnea.text.advice import with_advice
 from night_summary.calibration import Calibration
@@ -80,6 +80,9 @@ def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -
         for number in range(len(minutes))
     )
 
+    by_oxygen = _by_oxygen(oximetry, minutes, calibration)
+    by_heart = _by_heart(trusted_heart, trusted_minutes, calibration)
+
     starts = evidence.every(NightStart)
     falls = evidence.series(Desaturation)
     hours = [severity.hour for severity in evidence.series(Severity) if severity.t_s < duration_s]
@@ -88,7 +91,7 @@ def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -
         duration_s=duration_s,
         simulated=any(start.simulated for start in starts),
         on_cpap=any(start.on_cpap for start in starts),
-        screening=_screening(minutes, oximetry, trusted_heart, round(usable_s, 1), calibration),
+        screening=screen(by_oxygen, by_heart, round(usable_s, 1), calibration),
         oximetry=oximetry,
         snoring=snoring,
         heart=heart,
@@ -116,23 +119,27 @@ def summarise(evidence: Evidence, duration_s: float, calibration: Calibration) -
     return with_advice(replace(summary, warnings=list(dict.fromkeys(warnings))), lowest_pct)
 
 
-def _screening(
-    minutes: list[Minute],
-    oximetry: Oximetry | None,
-    heart: Heart | None,
-    usable_s: float,
-    calibration: Calibration,
-) -> Screening:
-    by_oxygen = by_heart = None
-    if oximetry and speaks_for_the_night(oximetry):
-        per_h = apnea_minutes_per_h([minute.oximetry for minute in minutes], judged_s(oximetry))
-        if (ahi := oximetry_ahi(per_h, oximetry.odi3, calibration)) is not None:
-            by_oxygen = Estimate(ahi, judged_s(oximetry))
-    if heart:
-        per_h = apnea_minutes_per_h([minute.heart for minute in minutes], heart.valid_s)
-        if (ahi := heart_ahi(per_h, heart.ahi_estimate, calibration)) is not None:
-            by_heart = Estimate(ahi, judged_s(heart))
-    return screen(by_oxygen, by_heart, usable_s, calibration)
+def _by_oxygen(oximetry: Oximetry | None, minutes: list[Minute], calibration: Calibration) -> Estimate | None:
+    if oximetry is None or not speaks_for_the_night(oximetry):
+        return None
+    per_h = apnea_minutes_per_h([minute.oximetry for minute in minutes], judged_s(oximetry))
+    ahi = oximetry_ahi(per_h, oximetry.odi3, calibration)
+    return None if ahi is None else Estimate(ahi, judged_s(oximetry))
+
+
+def _by_heart(
+    heart: Heart | None, minutes: Mapping[int, HeartMinute], calibration: Calibration
+) -> Estimate | None:
+    if heart is None:
+        return None
+    # A damaged minute counts in full, or the minutes would give an estimate that the service withheld.
+    with_signal = sum(
+        minute.valid_s > 0 and minute.left_out != Cause.NO_SIGNAL for minute in minutes.values()
+    )
+    probabilities = [_apnea(minutes, number) for number in sorted(minutes)]
+    per_h = apnea_minutes_per_h(probabilities, max(heart.valid_s, 60 * with_signal))
+    ahi = heart_ahi(per_h, heart.ahi_estimate, calibration)
+    return None if ahi is None else Estimate(ahi, judged_s(heart))
 
 
 def _with_counts(hour: Hour, minutes: list[Minute], falls: list[Desaturation]) -> Hour:

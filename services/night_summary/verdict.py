@@ -13,6 +13,8 @@ from night_summary.calibration import FULL_NIGHT_H, Calibration
 LEAST_JUDGED_SHARE = 0.5
 #: No sleeper has more events an hour, since each lasts 10 s and ends in a few breaths.
 HIGHEST_AHI = 150.0
+#: Nor more desaturations than this, which is one every 10 s.
+_HIGHEST_ODI = 360.0
 #: Estimates this far apart as square roots (4 and 16, 9 and 25) are not telling the same story.
 DISAGREEMENT = 2.0
 
@@ -42,7 +44,7 @@ def apnea_minutes_per_h(probabilities: Sequence[float | None], valid_s: float) -
 def oximetry_ahi(minutes_per_h: float | None, odi3: float | None, calibration: Calibration) -> float | None:
     """Minutes see apneas with little desaturation; desaturations see the scattered events of mild nights."""
     by_minutes = None if minutes_per_h is None else calibration.from_minutes(minutes_per_h)
-    by_odi = calibration.from_odi(odi3) if odi3 is not None and 0 <= odi3 <= 360 else None
+    by_odi = calibration.from_odi(odi3) if odi3 is not None and 0 <= odi3 <= _HIGHEST_ODI else None
     if by_minutes is None or by_odi is None:
         return by_odi if by_minutes is None else by_minutes
     return _blend(by_minutes, by_odi, calibration.odi_weight)
@@ -60,40 +62,52 @@ def screen(
 ) -> Screening:
     """The verdict, without its words."""
     offered = {"oximetry": oximetry, "heart": heart}
-    heard = {name: found for name, found in offered.items() if found and found.valid_s >= ENOUGH_S}
-    if not heard:
+    basis = {name: found for name, found in offered.items() if found and found.valid_s >= ENOUGH_S}
+    if not basis:
         return Screening(category="insufficient", usable_s=usable_s)
 
-    # With one sensor these are the same estimate.
-    first, last = next(iter(heard.values())), next(reversed(heard.values()))
-    heart_part = float("heart" in heard)
-    if len(heard) == 2:
-        heart_say = calibration.heart_weight * last.valid_s
-        heart_part = heart_say / (heart_say + (1 - calibration.heart_weight) * first.valid_s)
-    ahi = _shown(_blend(first.ahi, last.ahi, heart_part))
-    if category_of(max(first.ahi, last.ahi)) == "severe":
-        # One sensor may be outvoted, but not into an all-clear.
-        ahi = max(ahi, float(AHI_BANDS["mild"]))
+    estimates = [found.ahi for found in basis.values()]
+    if len(basis) == 1:
+        ahi, heart_part = estimates[0], float("heart" in basis)
+    else:
+        ahi, heart_part = _combined(basis["oximetry"], basis["heart"], calibration)
+    ahi = _shown(ahi)
 
-    hours = max(first.valid_s, last.valid_s) / 3600
+    hours = max(found.valid_s for found in basis.values()) / 3600
     margin = math.hypot(
         max(calibration.oximetry_margin, heart_part * calibration.heart_margin),
         calibration.short_night_margin * math.sqrt(max(1 / hours - 1 / FULL_NIGHT_H, 0)),
     )
     low, high = max(math.sqrt(ahi) - margin, 0) ** 2, (math.sqrt(ahi) + margin) ** 2
-    apart = abs(math.sqrt(first.ahi) - math.sqrt(last.ahi)) >= DISAGREEMENT
-    disagree = apart and category_of(first.ahi) != category_of(last.ahi)
+    lowest, highest = min(estimates), max(estimates)
+    apart = math.sqrt(highest) - math.sqrt(lowest) >= DISAGREEMENT
+    disagree = apart and category_of(lowest) != category_of(highest)
     if disagree:
-        low, high = min(low, first.ahi, last.ahi), max(high, first.ahi, last.ahi)
+        low, high = min(low, lowest), max(high, highest)
     return Screening(
         category=category_of(ahi),
         ahi_estimate=ahi,
         ahi_range=(_shown(math.floor(low)), _shown(math.ceil(high))),
-        basis=list(heard),
+        basis=list(basis),
         usable_s=usable_s,
-        estimates={name: _shown(found.ahi) for name, found in heard.items()},
+        estimates={name: _shown(found.ahi) for name, found in basis.items()},
         sensors_disagree=disagree,
     )
+
+
+def _combined(oximetry: Estimate, heart: Estimate, calibration: Calibration) -> tuple[float, float]:
+    """Both sensors' estimate, and the heart's part in it."""
+    heart_weight = calibration.heart_weight * heart.valid_s
+    heart_part = heart_weight / (heart_weight + (1 - calibration.heart_weight) * oximetry.valid_s)
+    ahi = _blend(oximetry.ahi, heart.ahi, heart_part)
+    if category_of(max(oximetry.ahi, heart.ahi)) == "severe":
+        # One sensor may be outvoted, but not into an all-clear.
+        return max(ahi, AHI_BANDS["mild"]), heart_part
+    saw_the_night = oximetry.valid_s >= LEAST_JUDGED_SHARE * heart.valid_s
+    if saw_the_night and category_of(_shown(oximetry.ahi)) == "normal":
+        # Half of healthy people's hearts read mild or moderate, which is no reason to doubt their oxygen.
+        return min(ahi, oximetry.ahi), heart_part
+    return ahi, heart_part
 
 
 def _blend(first: float, second: float, second_part: float) -> float:

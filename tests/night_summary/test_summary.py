@@ -126,6 +126,21 @@ def test_a_heart_without_an_estimate_is_judged_by_its_minutes_if_it_has_enough()
     assert summarised(heart(None, apnea=0.0)[300:], NIGHT_S).screening.category == "insufficient"
 
 
+def test_a_heart_that_was_mostly_broken_is_not_judged_by_the_minutes_that_were_spared():
+    *minutes, totals = heart(None, apnea=0.0)
+    minutes[180:] = [replace(minute, valid_s=20.0, apnea=None, left_out="broken") for minute in minutes[180:]]
+    figures = replace(totals.figures, valid_s=180 * 60 + 240 * 20.0, judged_s=180 * 60.0)
+    summary = summarised([*minutes, HeartTotals(figures=figures)], NIGHT_S)
+    assert summary.screening.category == "insufficient"
+
+
+@pytest.mark.parametrize(
+    ("minutes", "ahi", "category"), [(420, 27.0, "normal"), (420, 31.0, "mild"), (90, 27.0, "mild")]
+)
+def test_only_a_severe_or_much_longer_heart_record_spoils_normal_oxygen(minutes, ahi, category):
+    assert summarised([*oxygen(3, minutes), *heart(ahi)], NIGHT_S).screening.category == category
+
+
 def test_disagreement_is_said_and_covered():
     summary = summarised([*oxygen(1), *heart(40.0)], NIGHT_S)
     assert summary.screening.sensors_disagree
