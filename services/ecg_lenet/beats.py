@@ -24,7 +24,7 @@ class BeatSeries:
         return BeatSeries(self.times_s[which], self.rr_s[which], self.amplitudes_uv[which])
 
     def between(self, start_s: float, end_s: float) -> "BeatSeries":
-        return self[slice(*np.searchsorted(self.times_s, [start_s, end_s]))]
+        return self[self.times_s.searchsorted(start_s) : self.times_s.searchsorted(end_s)]
 
     def intervals(self) -> "BeatSeries":
         """The beats whose interval is known."""
@@ -45,9 +45,10 @@ def running_median(values: Floats, width: int, spacing: int = 1) -> Floats:
         return values
     # np.pad and sliding_window_view cost more than the sort itself on arrays this short.
     reach, last = width // 2 * spacing, values.size - 1
-    # Mirrored indices run from 0 to `last` and back, with a period of twice `last`.
-    phases = np.arange(-reach, values.size + reach) % (2 * last)
-    mirrored = values[last - np.abs(phases - last)]
-    offsets = np.arange(0, 2 * reach + 1, spacing)
-    windows = mirrored[np.arange(values.size)[:, None] + offsets]
+    if reach < last:
+        mirrored = np.concatenate([values[reach:0:-1], values, values[-2 : -reach - 2 : -1]])
+    else:
+        mirrored = np.pad(values, reach, mode="reflect")
+    strides = (mirrored.itemsize, mirrored.itemsize * spacing)
+    windows = np.ndarray((values.size, width // 2 * 2 + 1), mirrored.dtype, mirrored, strides=strides)
     return np.sort(windows, axis=1)[:, width // 2]

@@ -108,7 +108,7 @@ class EcgLenet(Analysis):
 
 
 def _covered_s(beats: BeatSeries) -> float:
-    return float(np.nansum(beats.rr_s))
+    return float(beats.rr_s[np.isfinite(beats.rr_s)].sum())
 
 
 def _as_message(beats: BeatSeries, start_s: float) -> Beats:

@@ -187,7 +187,7 @@ class EcgStream(Stream):
 def _as_samples(samples_uv: list[int]) -> NDArray[np.float32]:
     """Samples as floats, with NaN for those that are too large."""
     try:
-        values = np.array(samples_uv, dtype=np.int64)
+        values = np.fromiter(samples_uv, dtype=np.int64, count=len(samples_uv))
     except OverflowError:
         values = np.array([min(max(sample, -LARGEST_UV), LARGEST_UV) for sample in samples_uv])
     return np.where((values > -LARGEST_UV) & (values < LARGEST_UV), values, np.nan).astype(np.float32)
