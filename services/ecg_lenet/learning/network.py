@@ -13,6 +13,8 @@ from eupnea.learning.beat_data import LabelledBeats
 STEPS = 3000
 WIDTH = 32
 LEARNING_RATE = 5e-3
+#: Compiling with XLA makes a step a quarter faster, which repays its own time only over a long run.
+LEAST_COMPILED_STEPS = 1000
 #: The weight in the loss of the squared change that damage makes to a window's mean probability.
 CONSISTENCY = 4.0
 
@@ -46,7 +48,9 @@ def fit_network(nights: Sequence[LabelledBeats], steps: int, seed: int) -> Any:
     rate = keras.optimizers.schedules.CosineDecay(
         LEARNING_RATE / 10, steps - steps // 10, warmup_target=LEARNING_RATE, warmup_steps=steps // 10
     )
-    network.compile(keras.optimizers.AdamW(rate, weight_decay=0.05), _loss, jit_compile=True)
+    network.compile(
+        keras.optimizers.AdamW(rate, weight_decay=0.05), _loss, jit_compile=steps >= LEAST_COMPILED_STEPS
+    )
     examples = (
         (windows, np.concatenate([labels, weights[..., None]], axis=-1))
         for windows, labels, weights in batches(nights, np.random.default_rng(seed))
