@@ -10,7 +10,7 @@ give_up() {
 }
 
 missing=""
-for package in mosquitto mosquitto-clients influxdb portaudio19-dev gcc chromium poppler-utils docker-compose; do
+for package in mosquitto mosquitto-clients influxdb portaudio19-dev gcc chromium poppler-utils dbus-daemon docker-compose; do
     dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q "ok installed" || missing="$missing $package"
 done
 # Debian's docker-compose would pull in a Docker engine, or clash with one from elsewhere.

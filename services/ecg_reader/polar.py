@@ -12,7 +12,7 @@ from ecg_reader.trace import PATIENCE_S, Trace
 from eupnea.clock import Clock
 from eupnea.errors import UnavailableError
 from eupnea.messages import Ecg, Message
-from eupnea.sensing.bluetooth import Link, Wearable
+from eupnea.sensing.bluetooth import Link, NotPairedError, Wearable
 from eupnea.sensing.reader import Session, SignalWatch, flushing
 from eupnea.sensing.timing import Timeline
 
@@ -53,9 +53,12 @@ def decode_frame(frame: bytes) -> tuple[float, NDArray[np.int32]] | None:
 
 
 def read_ecg(link: Link, clock: Clock) -> Session:
-    for characteristic in (_CONTROL, _DATA, strap.MEASUREMENT):
-        link.subscribe(characteristic)
-    link.write(_CONTROL, _START, acknowledged=True)
+    try:
+        _start(link)
+    except NotPairedError:
+        # Recent firmware keeps its ECG for machines that it is bonded to.
+        link.pair()
+        _start(link)
     frames = _Frames()
     try:
         yield from flushing(_stream_ecg(link, frames, clock), frames.gap)
@@ -63,6 +66,12 @@ def read_ecg(link: Link, clock: Clock) -> Session:
         # A stream left running keeps the strap on until its battery is flat.
         with suppress(OSError):
             link.write(_CONTROL, _STOP, acknowledged=True)
+
+
+def _start(link: Link) -> None:
+    for characteristic in (_CONTROL, _DATA, strap.MEASUREMENT):
+        link.subscribe(characteristic)
+    link.write(_CONTROL, _START, acknowledged=True)
 
 
 def _stream_ecg(link: Link, frames: "_Frames", clock: Clock) -> Iterator[Message]:

@@ -7,8 +7,9 @@ from msgspec import Meta
 from ecg_reader import ads1115, polar, strap
 from eupnea.clock import Clock
 from eupnea.messages import Ecg, RrIntervals
-from eupnea.sensing.bluetooth import Bluetooth
-from eupnea.sensing.reader import Reader, Session
+from eupnea.sensing.adverts import Advert
+from eupnea.sensing.reader import Offer, Session
+from eupnea.sensing.wearing import WearableReader
 from eupnea.service import Kinds, Options
 
 _ABOUT = {
@@ -35,7 +36,7 @@ class EcgOptions(Options, frozen=True):
     ] = False
 
 
-class EcgReader(Reader):
+class EcgReader(WearableReader):
     """ECG or RR intervals in blocks of five seconds. Time with an electrode off is left out."""
 
     outputs = (Ecg, RrIntervals)
@@ -45,11 +46,17 @@ class EcgReader(Reader):
     def __init__(self, options: EcgOptions) -> None:
         super().__init__(options)
         self.about = _ABOUT[options.device]
-        self._bluetooth = Bluetooth(options.address)
 
     @classmethod
     def outputs_for(cls, options: EcgOptions) -> Kinds:
         return (RrIntervals,) if options.device == "strap" else (Ecg,)
+
+    @classmethod
+    def offers(cls, adverts: list[Advert]) -> list[Offer]:
+        """Also an H10 is offered as a strap: the default model needs no more, and that needs no pairing."""
+        return [
+            Offer.of(advert, "Heart-rate strap", "strap") for advert in adverts if strap.STRAP.fits(advert)
+        ]
 
     def session(self, clock: Clock) -> Session:
         options = self.options
@@ -60,8 +67,6 @@ class EcgReader(Reader):
             finally:
                 bus.close()
         elif options.device == "polar-h10":
-            with self._bluetooth.connect(self.ports, clock, polar.H10) as link:
-                yield from polar.read_ecg(link, clock)
+            yield from self.wear(clock, polar.H10, polar.read_ecg, strap.NIGHT_PCT)
         else:
-            with self._bluetooth.connect(self.ports, clock, strap.STRAP) as link:
-                yield from strap.read_intervals(link, clock)
+            yield from self.wear(clock, strap.STRAP, strap.read_intervals, strap.NIGHT_PCT)

@@ -9,13 +9,16 @@ from ecg_reader.trace import BLOCK_S, PATIENCE_S
 from eupnea.clock import Clock
 from eupnea.errors import UnavailableError
 from eupnea.messages import Message, RrIntervals
+from eupnea.sensing.adverts import may_be_oximeter
 from eupnea.sensing.bluetooth import Link, Wearable
 from eupnea.sensing.reader import Session, SignalWatch, flushing
 from eupnea.sensing.timing import Timeline
 
 _SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"
 MEASUREMENT = "00002a37-0000-1000-8000-00805f9b34fb"
-STRAP = Wearable("heart-rate strap", _SERVICE, lambda _name, services: _SERVICE in services)
+STRAP = Wearable("heart-rate strap", _SERVICE, lambda _name, services: _SERVICE in services, may_be_oximeter)
+#: A coin cell lasts for many nights, but its level falls steeply at the end.
+NIGHT_PCT = 15.0
 
 NO_CONTACT = "the strap has lost contact with the skin; wet its electrodes and tighten it"
 _NO_INTERVALS = (

@@ -1,6 +1,6 @@
 """What Home Assistant is told about a bed: its entities, and the discovery message of each."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import get_args
@@ -82,6 +82,19 @@ LAST_NIGHT = (
     *map(_of_figure, figures_in(Place.HOME_ASSISTANT)),
 )
 
+#: By the service that reads the device. Each is announced with its first reading, since few beds have both.
+BATTERIES = {
+    service: Entity(
+        f"{key}_battery",
+        f"{name} battery",
+        {**_measure("%", "battery"), "device_class": "battery", "entity_category": "diagnostic"},
+    )
+    for service, key, name in (
+        ("oximeter-reader", "oximeter", "Oximeter"),
+        ("ecg-reader", "heart", "Heart sensor"),
+    )
+}
+
 LIVE = (
     Entity("spo2", "SpO2", _measure("%", "water-percent")),
     Entity("pulse", "Pulse", _measure("bpm", "pulse")),
@@ -106,16 +119,18 @@ class Device:
     def topic(self, key: str) -> str:
         return f"{STATE_ROOT}/{self.bed}/{'simulated/' if self.simulated else ''}{key}"
 
-    def discovery(self, prefix: str) -> Iterator[Publication]:
+    def discovery(
+        self, prefix: str, entities: Sequence[Entity] = (*LAST_NIGHT, *LIVE)
+    ) -> Iterator[Publication]:
         node = f"{'eupnea-simulated' if self.simulated else 'eupnea'}_{self.bed}"
         name = f"Eupnea {self.bed}{' (simulated)' if self.simulated else ''}"
         shared = {
             "device": {"identifiers": [node], "name": name, "model": "Sleep-apnea screen, not a diagnosis"},
             "origin": {"name": "Eupnea", "sw_version": version("eupnea")},
         }
-        for entity in (*LAST_NIGHT, *LIVE):
+        for entity in entities:
             config = {"name": entity.name, "unique_id": f"{node}.{entity.key}", **entity.traits, **shared}
-            if entity in LIVE:
+            if entity not in LAST_NIGHT:
                 config |= {"state_topic": self.topic(entity.key), "expire_after": EXPIRE_AFTER_S}
             else:
                 config["state_topic"] = self.topic("last-night")

@@ -23,7 +23,7 @@ from eupnea.messages import (
 from eupnea.messages.figures import AHI
 from eupnea.service import Options, Publication, Sink
 from eupnea.text.wording import shown_ahi
-from home_assistant.entities import LAST_NIGHT, STATE_ROOT, Device
+from home_assistant.entities import BATTERIES, LAST_NIGHT, STATE_ROOT, Device
 from home_assistant.shown import ShownNight, ShownNights
 
 #: A reading older than this is a backlog or a replay, not the present. A minute's result comes late.
@@ -56,6 +56,8 @@ class HomeAssistant(Sink):
         self._announced: set[Device] = set()
         self._shown = ShownNights(options.state_dir)
         self._troubled: dict[str, set[str]] = {}
+        #: The beds and services whose batteries have been announced.
+        self._batteries: set[tuple[str, str]] = set()
 
     def publishes(self) -> Sequence[str]:
         return (f"{self.options.discovery_prefix}/+/+/+/config", f"{STATE_ROOT}/#")
@@ -88,6 +90,8 @@ class HomeAssistant(Sink):
             publications += self._announce(Device(bed))
             state = b"ON" if self._troubled[bed] else b"OFF"
             publications.append(Publication(Device(bed).topic("problem"), state))
+        for health in reports:
+            publications += self._battery(health)
         return publications
 
     def forget(self, bed: str, night: str) -> Iterable[Publication]:
@@ -109,6 +113,15 @@ class HomeAssistant(Sink):
             self._announced.add(device)
             yield from device.discovery(self.options.discovery_prefix)
 
+    def _battery(self, health: Health) -> Iterator[Publication]:
+        entity, device = BATTERIES.get(health.producer), Device(health.bed)
+        if entity is None or health.battery_pct is None:
+            return
+        if (health.bed, health.producer) not in self._batteries:
+            self._batteries.add((health.bed, health.producer))
+            yield from device.discovery(self.options.discovery_prefix, [entity])
+        yield Publication(device.topic(entity.key), f"{health.battery_pct:.0f}".encode())
+
     def _last_night(self, device: Device, night: NightStart, result: NightResult) -> Iterator[Publication]:
         summary = replace(result.summary, provisional=result.provisional or result.summary.provisional)
         offered = ShownNight(night.start is not None, night.start_utc_s, not summary.provisional, night.night)
@@ -119,6 +132,7 @@ class HomeAssistant(Sink):
             self._shown.set(device, offered)
         # Each morning's announcement mends a broker that has lost its retained messages.
         yield from device.discovery(self.options.discovery_prefix)
+        self._batteries.clear()
         state = msgspec.json.encode(_state(night, summary))
         yield Publication(device.topic("last-night"), state, retain=True)
 

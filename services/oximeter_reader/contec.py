@@ -14,6 +14,8 @@ from eupnea.clock import Clock
 from eupnea.sensing.ports import BytePort, Ports
 from oximeter_reader.readings import Reading
 
+#: The vendor and product of the HID models.
+USB_ID = (0x28E9, 0x028A)
 _KEEP_ALIVE_S = 4.0
 _REPORT_BYTES = 64
 #: More than the system keeps for us, so that a poll ends even if a device floods the port.
@@ -98,7 +100,7 @@ PROTOCOLS = {
         stop=(Command.V7_STOP,),
     ),
     "cms50-hid": Protocol(
-        lambda ports, _path: ports.hid(0x28E9, 0x028A),
+        lambda ports, _path: ports.hid(*USB_ID),
         re.compile(rb"\xeb\x01[\x00-\x7f]{6}"),
         _decode_hid,
         start=(Command.HID_STOP_SENDING, Command.HID_START_WAVEFORM, Command.HID_START_READINGS),

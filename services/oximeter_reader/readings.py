@@ -26,7 +26,7 @@ class Reading(NamedTuple):
     perfusion_pct: float | None = None
 
     @classmethod
-    def checked(cls, spo2_pct: int, pulse_bpm: int, perfusion_pct: float = 0.0) -> Self:
+    def checked(cls, spo2_pct: float, pulse_bpm: float, perfusion_pct: float = 0.0) -> Self:
         """Leave out the values that devices send for "none": 0, 127, 255 and 65535."""
         if not 0 < spo2_pct <= 100:
             return cls()

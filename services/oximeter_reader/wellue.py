@@ -1,67 +1,86 @@
 """Wellue (Viatom) rings over Bluetooth: the O2Ring family, and the O2Ring S with its newer protocol.
 
 The ring's stored recordings are safe: a request can be built only from the two `Command` lists below, which
-hold nothing that erases, resets or changes a setting.
+hold nothing that erases, resets or changes a setting or the clock.
 """
 
-import hashlib
+import json
 import struct
+from contextlib import suppress
+from datetime import datetime
 from enum import IntEnum
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from eupnea.clock import Clock
 from eupnea.errors import UnavailableError
+from eupnea.sensing import adverts
 from eupnea.sensing.bluetooth import Link, Wearable
+from oximeter_reader import cipher
+from oximeter_reader.frames import Frame, FrameReader, crc8, request_frame
 from oximeter_reader.readings import Reading, RingReading
 
-#: Lead byte, code, its complement, block number (on the O2Ring S: status and sequence), payload length.
-_HEADER = struct.Struct("<BBBHH")
-_HEADER_BYTES = _HEADER.size
+__all__ = ["RINGS", "Command", "CommandS", "Contents", "O2Ring", "O2RingS", "Ring", "crc8"]
+
 #: The status of a good reply from the O2Ring, and from the O2Ring S.
 _OK, _OK_S = 0, 1
-#: An O2Ring S that enciphers answers `HELLO` with this much, which holds the key.
-_KEY_REPLY_BYTES = 20
-_CRC_POLYNOMIAL = 0x07
-#: Longer than any reply to our requests, so that a damaged length cannot stall the stream for long.
-_MAX_PAYLOAD_BYTES = 1024
 _WRITE_BYTES = 20
-_REPLY_S = 0.4
-#: The O2Ring's live reply: SpO2, pulse, (steps, battery, charging), motion, perfusion x 10, finger bit.
-_LIVE = struct.Struct("<BH6xBBB")
-#: The O2Ring S's: (duration, run state, sensor), SpO2, (perfusion), pulse, (flags), motion.
-_LIVE_S = struct.Struct("<6xBxHxB")
+#: How long a poll waits, and how long a request of the memory does. An O2Ring S is slow to list its files.
+_REPLY_S, _FILE_REPLY_S, _LIST_REPLY_S = 0.4, 5.0, 20.0
+_REPLY_STEP_S = 0.02
+#: The O2Ring's live reply: SpO2, pulse, (steps), battery, (charging), motion, perfusion x 10, finger bit.
+_LIVE = struct.Struct("<BH4xBxBBB")
+#: The O2Ring S's: (time, state), sensor, SpO2, (perfusion), pulse, (flags), motion, (charging), battery.
+_LIVE_S = struct.Struct("<5xBBxHxBxB")
+_FINGER_IN = 1
+#: That reply ends in a waveform, which follows its own length.
+_WAVEFORM_COUNT = struct.Struct("<24xH")
+#: The O2Ring S's information: its clock from year to second, and the length of the serial number after it.
+_INFO_S = struct.Struct("<24xH5B6xB")
+_NAME_BYTES = 16
 _NO_MOTION_VALUE = 0xFF
-_NEW_NAMES = ("o2ring s", "o2rings", "s8-aw", "t8520")
-_OLD_NAMES = ("o2ring", "checkme", "o2 ", "o2m", "sleepu", "sleepo2", "oxylink", "wearo2")
+#: Requests without an answer, after which the other way of sending an empty payload is tried.
+_MOST_UNANSWERED = 3
+_BAD_ANSWER = "the ring's answer cannot be understood; fetch again"
 
 
 class Command(IntEnum):
+    OPEN_FILE = 0x03
+    READ_FILE = 0x04
+    CLOSE_FILE = 0x05
+    INFO = 0x14
     READINGS = 0x17
 
 
 class CommandS(IntEnum):
+    GET_CONFIG = 0x00
     READINGS = 0x04
     #: With a payload of zero: send readings only when asked.
     PUSH = 0x10
+    INFO = 0xE1
+    LIST_FILES = 0xF1
+    OPEN_FILE = 0xF2
+    READ_FILE = 0xF3
+    CLOSE_FILE = 0xF4
     HELLO = 0xFF
 
 
-def crc8(data: bytes) -> int:
-    crc = 0
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            carry = crc & 0x80
-            crc = (crc << 1) & 0xFF
-            if carry:
-                crc ^= _CRC_POLYNOMIAL
-    return crc
+class Contents(NamedTuple):
+    serial: str
+    #: Its files, each named after its start by the ring's clock.
+    names: list[str]
+    #: What that clock read at `utc_s`; None if it is no date.
+    clock: datetime | None
+    utc_s: float
 
 
 class Ring:
-    """What both protocols share: a lead byte, a code and its complement, a length, and a CRC at the end."""
+    """What both protocols share. A request of the memory raises `UnavailableError` unless it is answered."""
 
     wearable: ClassVar[Wearable]
+    #: The share of a full battery that a night is taken to need.
+    night_pct: ClassVar[float]
+    #: Whether a file can be read on from any byte.
+    resumes: ClassVar[bool]
     _commands: ClassVar[type[IntEnum]]
     _write: ClassVar[str]
     _notify: ClassVar[str]
@@ -71,49 +90,72 @@ class Ring:
     def __init__(self, link: Link, clock: Clock) -> None:
         self._link = link
         self._clock = clock
-        self._unread = b""
+        self._frames = FrameReader(self._reply_lead)
+        #: From the latest reply to a poll; None before the first.
+        self.worn: bool | None = None
+        self.battery_pct: int | None = None
         link.subscribe(self._notify)
 
     def poll(self) -> list[Reading]:
         """Ask once. A reply that comes too late is returned by the next poll."""
         raise NotImplementedError
 
-    def _ask(self, command: int, payload: bytes = b"", wait_s: float = _REPLY_S) -> list[bytes]:
-        code = self._commands(command)
-        frame = _HEADER.pack(self._request_lead, code, code ^ 0xFF, 0, len(payload)) + payload
-        frame += bytes([crc8(frame)])
-        for start in range(0, len(frame), _WRITE_BYTES):
-            self._link.write(self._write, frame[start : start + _WRITE_BYTES], acknowledged=False)
-        self._unread += b"".join(notification.data for notification in self._link.receive(wait_s))
-        return self._take_frames()
+    def contents(self) -> Contents:
+        raise NotImplementedError
 
-    def _take_frames(self) -> list[bytes]:
-        """The whole, undamaged frames so far, without their CRC."""
-        frames = []
-        data = self._unread
-        while len(data) > _HEADER_BYTES:
-            lead, code, complement, _, length = _HEADER.unpack_from(data)
-            end = _HEADER_BYTES + length
-            if lead == self._reply_lead and code ^ complement == 0xFF and length <= _MAX_PAYLOAD_BYTES:
-                if len(data) <= end:
-                    break
-                if crc8(data[:end]) == data[end]:
-                    frames.append(data[:end])
-                    data = data[end + 1 :]
-                    continue
-            data = data[1:]  # no frame starts here
-        self._unread = data
-        return frames
+    def open_file(self, name: str) -> int:
+        """Returns its size."""
+        raise NotImplementedError
+
+    def read_file(self, offset: int, block: int) -> bytes:
+        """The next part. One protocol counts bytes, and the other the parts so far."""
+        raise NotImplementedError
+
+    def close_file(self) -> None:
+        raise NotImplementedError
+
+    def _send(self, command: int, payload: bytes = b"", block: int = 0) -> None:
+        frame = request_frame(self._request_lead, self._commands(command), block, payload)
+        for start in range(0, len(frame), _WRITE_BYTES):
+            if start:
+                self._clock.sleep(_REPLY_STEP_S)  # the older rings lose writes that come faster
+            self._link.write(self._write, frame[start : start + _WRITE_BYTES], acknowledged=False)
+
+    def _receive(self, wait_s: float) -> list[Frame]:
+        return self._frames.feed(b"".join(notification.data for notification in self._link.receive(wait_s)))
+
+    def _ask(self, command: int, payload: bytes = b"", wait_s: float = _REPLY_S) -> list[Frame]:
+        self._send(command, payload)
+        return self._receive(wait_s)
+
+    def _request(
+        self, command: int, payload: bytes = b"", block: int = 0, wait_s: float = _FILE_REPLY_S
+    ) -> bytes:
+        self._send(command, payload, block)
+        until_s = self._clock.now() + wait_s
+        while self._clock.now() < until_s and not self._clock.stopped:
+            for frame in self._receive(_REPLY_STEP_S):
+                if self._answers(frame, command):
+                    if not self._is_ok(frame):
+                        raise UnavailableError(
+                            "the ring refuses to send its memory; take it off, and try again"
+                        )
+                    return frame.payload
+        raise UnavailableError("the ring stopped sending its memory; bring it nearer, and fetch again")
+
+    def _answers(self, frame: Frame, command: int) -> bool:
+        raise NotImplementedError
+
+    def _is_ok(self, frame: Frame) -> bool:
+        raise NotImplementedError
 
 
 class O2Ring(Ring):
     """Also the Checkme O2, SleepU and their kin."""
 
-    wearable = Wearable(
-        "O2Ring",
-        "14839ac4-7d7e-415c-9a42-167340cf2339",
-        lambda name, _services: name.startswith(_OLD_NAMES) and not name.startswith(_NEW_NAMES),
-    )
+    wearable = Wearable("O2Ring", adverts.O2RING_SERVICE, adverts.is_o2ring)
+    night_pct = 60.0
+    resumes = False
     _commands = Command
     _write = "8b00ace7-eb0b-49b0-bbe9-9aee0a26e1a3"
     _notify = "0734594a-a8e7-4b1a-a6b1-cd5243059a57"
@@ -122,22 +164,50 @@ class O2Ring(Ring):
     def poll(self) -> list[Reading]:
         readings = []
         for frame in self._ask(Command.READINGS):
-            status, payload = frame[1], frame[_HEADER_BYTES:]
-            if status == _OK and len(payload) >= _LIVE.size:
-                spo2, pulse, motion, perfusion, finger = _LIVE.unpack_from(payload)
-                reading = Reading.checked(spo2, pulse, perfusion / 10) if finger & 1 else Reading()
+            if self._is_ok(frame) and len(frame.payload) >= _LIVE.size:
+                spo2, pulse, self.battery_pct, motion, perfusion, finger = _LIVE.unpack_from(frame.payload)
+                # Some models never set the finger bit, and the saturation has its own mark for none.
+                reading = Reading.checked(spo2, pulse, perfusion / 10)
+                self.worn = bool(finger & _FINGER_IN or reading.spo2_pct)
                 readings.append(_with_motion(reading, motion))
         return readings
 
+    def contents(self) -> Contents:
+        # A reply does not say what it answers, so one to an earlier poll must be out of the way.
+        self._receive(1.0)
+        reply = self._request(Command.INFO)
+        try:
+            info = json.loads(reply.rstrip(b"\0"))
+            names = info["FileList"].split(",")
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
+            raise UnavailableError(_BAD_ANSWER) from error
+        clock = None
+        with suppress(ValueError):
+            clock = datetime.strptime(str(info.get("CurTIME")), "%Y-%m-%d,%H:%M:%S")
+        return Contents(str(info.get("SN", "")), names, clock, self._clock.utc())
+
+    def open_file(self, name: str) -> int:
+        return _size_in(self._request(Command.OPEN_FILE, name.encode() + b"\0"))
+
+    def read_file(self, offset: int, block: int) -> bytes:
+        return self._request(Command.READ_FILE, block=block)
+
+    def close_file(self) -> None:
+        self._request(Command.CLOSE_FILE)
+
+    def _answers(self, frame: Frame, command: int) -> bool:
+        return True
+
+    def _is_ok(self, frame: Frame) -> bool:
+        return frame.code == _OK
+
 
 class O2RingS(Ring):
-    """Descriptions of this protocol disagree about its contact and perfusion bytes, so neither is used."""
+    """Descriptions of this protocol disagree about its perfusion byte, so that is not used."""
 
-    wearable = Wearable(
-        "O2Ring S",
-        "e8fb0001-a14b-98f9-831b-4e2941d01248",
-        lambda name, _services: name.startswith(_NEW_NAMES),
-    )
+    wearable = Wearable("O2Ring S", adverts.O2RING_S_SERVICE, adverts.is_o2ring_s)
+    night_pct = 40.0
+    resumes = True
     _commands = CommandS
     _write = "e8fb0002-a14b-98f9-831b-4e2941d01248"
     _notify = "e8fb0003-a14b-98f9-831b-4e2941d01248"
@@ -145,23 +215,91 @@ class O2RingS(Ring):
 
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
-        replies = self._ask(CommandS.HELLO, _auth_payload(clock.utc()), wait_s=1.0)
-        answers = [frame[_HEADER_BYTES:] for frame in replies if frame[1] == CommandS.HELLO]
-        # All that follows a key would be enciphered: nonsense read as readings.
-        if any(len(answer) >= _KEY_REPLY_BYTES for answer in answers):
-            raise UnavailableError(
-                "this O2Ring S enciphers its readings, which Eupnea cannot read; analyse its exported file"
-            )
-        self._ask(CommandS.PUSH, b"\0")
+        #: Newer firmware answers `HELLO` with a key, and enciphers every payload from then on.
+        self._key: bytes | None = None
+        #: Descriptions differ on whether an empty payload is enciphered too, so both are tried.
+        self._enciphers_empty = False
+        self._unanswered = 0
+        self._ask(CommandS.HELLO, cipher.hello(clock.utc()), wait_s=1.0)
+        if self._key is None:
+            self._ask(CommandS.PUSH, b"\0")
 
     def poll(self) -> list[Reading]:
         readings = []
         for frame in self._ask(CommandS.READINGS):
-            command, status, payload = frame[1], frame[3], frame[_HEADER_BYTES:]
-            if command == CommandS.READINGS and status == _OK_S and len(payload) >= _LIVE_S.size:
-                spo2, pulse, motion = _LIVE_S.unpack_from(payload)
-                readings.append(_with_motion(Reading.checked(spo2, pulse), motion))
+            if frame.code == CommandS.READINGS and self._is_ok(frame) and self._is_live_reply(frame.payload):
+                sensor, spo2, pulse, motion, self.battery_pct = _LIVE_S.unpack_from(frame.payload)
+                reading = Reading.checked(spo2, pulse)
+                self.worn = bool(sensor == _FINGER_IN or reading.spo2_pct)
+                readings.append(_with_motion(reading, motion))
+        self._unanswered = 0 if readings else self._unanswered + 1
+        if self._unanswered >= _MOST_UNANSWERED:
+            self._enciphers_empty, self._unanswered = not self._enciphers_empty, 0
         return readings
+
+    def contents(self) -> Contents:
+        # Some firmware opens no file until it has been asked for its settings.
+        try:
+            self._request(CommandS.GET_CONFIG)
+        except UnavailableError:
+            self._enciphers_empty = not self._enciphers_empty
+            self._request(CommandS.GET_CONFIG)
+        info, utc_s = self._request(CommandS.INFO), self._clock.utc()
+        if len(info) < _INFO_S.size:
+            raise UnavailableError(_BAD_ANSWER)
+        *moment, serial_bytes = _INFO_S.unpack_from(info)
+        clock = None
+        with suppress(ValueError):
+            clock = datetime(*moment)
+        # A transfer that broke off has left its file open. With none open, the ring may refuse this.
+        with suppress(UnavailableError):
+            self.close_file()
+        slots = self._request(CommandS.LIST_FILES, wait_s=_LIST_REPLY_S)[1:]
+        names = [slots[at : at + _NAME_BYTES].rstrip(b"\0") for at in range(0, len(slots), _NAME_BYTES)]
+        serial = info[_INFO_S.size :][:serial_bytes]
+        return Contents(serial.decode("latin-1"), [name.decode("latin-1") for name in names], clock, utc_s)
+
+    def open_file(self, name: str) -> int:
+        oximetry_type = bytes(4)
+        return _size_in(
+            self._request(CommandS.OPEN_FILE, name.encode().ljust(_NAME_BYTES, b"\0") + oximetry_type)
+        )
+
+    def read_file(self, offset: int, block: int) -> bytes:
+        return self._request(CommandS.READ_FILE, struct.pack("<I", offset))
+
+    def close_file(self) -> None:
+        self._request(CommandS.CLOSE_FILE)
+
+    def _send(self, command: int, payload: bytes = b"", block: int = 0) -> None:
+        if self._key and (payload or self._enciphers_empty):
+            payload = cipher.encipher(self._key, payload)
+        super()._send(command, payload, block)
+
+    def _receive(self, wait_s: float) -> list[Frame]:
+        """The key is taken whenever it comes. A frame that does not decipher is dropped."""
+        frames = []
+        for frame in super()._receive(wait_s):
+            if frame.code == CommandS.HELLO:
+                self._key = cipher.key_in(frame.payload) or self._key
+            elif self._key is None or not frame.payload:
+                frames.append(frame)
+            elif (payload := cipher.decipher(self._key, frame.payload)) is not None:
+                frames.append(frame._replace(payload=payload))
+        return frames
+
+    def _is_live_reply(self, payload: bytes) -> bool:
+        """If the key was lost on the way, what could be ciphertext must agree with its own length."""
+        if self._key or len(payload) % cipher.BLOCK_BYTES:
+            return len(payload) >= _LIVE_S.size
+        waveform_bytes = len(payload) - _WAVEFORM_COUNT.size
+        return waveform_bytes >= 0 and _WAVEFORM_COUNT.unpack_from(payload) == (waveform_bytes,)
+
+    def _answers(self, frame: Frame, command: int) -> bool:
+        return frame.code == command
+
+    def _is_ok(self, frame: Frame) -> bool:
+        return frame.flag == _OK_S
 
 
 def _with_motion(reading: Reading, motion: int) -> Reading:
@@ -171,11 +309,8 @@ def _with_motion(reading: Reading, motion: int) -> Reading:
     return ring_reading
 
 
-def _auth_payload(utc_s: float) -> bytes:
-    """The same for every ring, but for the time."""
-    mask = hashlib.md5(b"lepucloud", usedforsecurity=False).digest()
-    plain = mask[::2] + b"0000" + struct.pack("<I", int(utc_s) & 0xFFFFFFFF)
-    return bytes(left ^ right for left, right in zip(plain, mask, strict=True))
+def _size_in(reply: bytes) -> int:
+    return int.from_bytes(reply[:4], "little")
 
 
 RINGS: dict[str, type[Ring]] = {"o2ring": O2Ring, "o2ring-s": O2RingS}

@@ -4,8 +4,10 @@ Each is built from its table in the settings, checked against its `Options`. Kee
 module that holds the class: every command imports it to learn its inputs and outputs.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
+from pathlib import Path
 from typing import Any, ClassVar
 
 from msgspec import Struct
@@ -14,6 +16,9 @@ from eupnea.clock import Clock
 from eupnea.messages import Message, NightStart
 
 Kinds = tuple[type[Message], ...]
+
+#: The sleep that a battery must last for.
+_SLEEP_S = 8 * 3600.0
 
 
 class Options(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
@@ -30,6 +35,33 @@ class Finding:
     ok: bool
     text: str
     cure: str = ""
+
+
+@dataclass(frozen=True)
+class Battery:
+    pct: float
+    #: The share of a full battery that a night's sleep is taken to need.
+    night_pct: float
+    #: When it was read, on `Clock.now`.
+    read_s: float
+
+    def warning(self, night_left_s: float = _SLEEP_S) -> str:
+        """Empty if it should last."""
+        if self.pct >= self.night_pct * min(night_left_s / _SLEEP_S, 1):
+            return ""
+        return f"the battery is at {self.pct:.0f} % and may not last the night; charge or change it"
+
+
+@dataclass(frozen=True)
+class Duty:
+    """What a live driver tells a sensor."""
+
+    #: Seconds until the night in progress ends; 0 when there is none. Any thread may call it.
+    night_left_s: Callable[[], float]
+    #: The sleeper's time zone; None is the machine's.
+    zone: tzinfo | None = None
+    #: Where files from the device's memory go, to be stored; None if no service here would store them.
+    downloads_dir: Path | None = None
 
 
 class Component:
@@ -72,6 +104,13 @@ class Analysis(Component):
 class Sensor(Component):
     """A reader of hardware. It runs on a thread of its own, day and night."""
 
+    #: Set by the driver before `read`.
+    duty: Duty | None = None
+    #: The sensor keeps these two up to date, and the driver puts them in its health.
+    battery: Battery | None = None
+    #: It is leaving its device alone on purpose, so silence is no fault.
+    resting: bool = False
+
     @classmethod
     def outputs_for(cls, options: Any) -> Kinds:
         """The outputs that it sends with these settings, so that no analysis waits for the others."""
@@ -87,6 +126,15 @@ class Sensor(Component):
 
     def check(self) -> Iterable[Finding]:
         """Try the hardware briefly, for `eupnea doctor`."""
+        return ()
+
+    @classmethod
+    def has_memory(cls, options: Any) -> bool:
+        """Whether the device of these settings stores nights that `fetch` can download."""
+        return False
+
+    def fetch(self, clock: Clock, folder: Path) -> Iterable[Finding]:
+        """Add the device's new files to the `Downloads` in `folder`, or raise `OSError`."""
         return ()
 
 

@@ -2,7 +2,8 @@
 
 import pytest
 
-from influx_writer.points import Point
+from eupnea.messages import Health
+from influx_writer.points import Point, health_points
 from tests.support.dashboards import View
 from tests.support.influx import Influx
 
@@ -58,3 +59,13 @@ def test_the_bed_selector_has_the_demo_only_among_simulated_nights(influx):
     assert view(influx, "trends").column("Bed", "value") == ["guest"]
     assert view(influx, "tonight").column("Bed", "value") == ["guest"]
     assert view(influx, "tonight", origin="simulated").column("Bed", "value") == ["demo"]
+
+
+def test_stack_health_draws_the_batteries_that_are_known(influx):
+    reports = [
+        Health(bed="guest", producer="oximeter-reader", state="online", battery_pct=64),
+        Health(bed="guest", producer="mic-capture", state="online"),
+    ]
+    influx.admin.write(health_points(reports, START_S))
+    lines = view(influx, "health", 0).lines("Sensors' batteries, as last read")
+    assert {name: list(line.values()) for name, line in lines.items() if line} == {"oximeter-reader": [64]}

@@ -217,3 +217,13 @@ def test_entities_keep_the_ids_that_automations_use(sink, view, night):
             "mean_bpm": "Mean heart rate",
         }.items()
     )
+
+
+def test_a_battery_appears_with_its_first_reading(sink, view):
+    view.take(sink.show(None, [Health(bed="attic", producer="ecg-reader", state="online")]))
+    view.take(
+        sink.show(None, [Health(bed="attic", producer="oximeter-reader", state="online", battery_pct=64)])
+    )
+    batteries = {name: state for name, state in view.states("Eupnea attic").items() if "battery" in name}
+    assert batteries == {"Oximeter battery": "64"}
+    assert view.config("Eupnea attic", "Oximeter battery")["device_class"] == "battery"

@@ -15,8 +15,9 @@ from eupnea.messages import Spo2
 from eupnea.sensing.ports import Ports
 from oximeter_reader import contec, wellue
 from oximeter_reader.service import OximeterOptions, OximeterReader
-from tests.support.hardware.bench import BenchPorts, VirtualClock, build, fault, gaps, only, run, states
-from tests.support.hardware.radio import O2Ring, O2RingS, radio
+from tests.support.hardware.bench import BenchPorts, VirtualClock, build, gaps, only, run, states
+from tests.support.hardware.oximeters import O2Ring, O2RingS
+from tests.support.hardware.radio import radio
 from tests.support.hardware.usb import Cms50Hid, Cms50Legacy, Cms50V7
 
 RINGS = {"o2ring": O2Ring, "o2ring-s": O2RingS}
@@ -205,16 +206,23 @@ def test_damaged_bytes_give_no_wrong_reading_and_draw_no_other_command(device):
         )
 
 
-@pytest.mark.parametrize(("device", "harmless"), [("o2ring", {0x17}), ("o2ring-s", {0x04, 0x10, 0xFF})])
+@pytest.mark.parametrize(
+    ("device", "harmless"),
+    [
+        ("o2ring", {0x03, 0x04, 0x05, 0x14, 0x17}),
+        ("o2ring-s", {0, 0x04, 0x10, 0xE1, 0xF1, 0xF2, 0xF3, 0xF4, 0xFF}),
+    ],
+)
 def test_no_other_command_can_reach_a_ring(device, harmless):
-    """Among the refused: 0x18 and 0xE2, which reset, and 0xE3, 0xEE and 0xF8, which erase."""
+    """Refused: 0x18 and 0xE2, which reset; 0xE3, 0xEE and 0xF8, which erase; 0x16 and 0xC0, which set."""
     clock, stand_in, reader = bench(device, 600)
     with reader._bluetooth.connect(reader.ports, clock, wellue.RINGS[device].wearable) as link:
         ring = wellue.RINGS[device](link, clock)
         before = list(stand_in.written)
         for code in set(range(256)) - harmless:
-            with pytest.raises(ValueError, match="not a valid Command"):
-                ring._ask(code)
+            for send in (ring._ask, ring._request, ring._send):
+                with pytest.raises(ValueError, match="not a valid Command"):
+                    send(code)
         assert stand_in.written == before
 
 
@@ -235,12 +243,30 @@ def test_the_rings_request_and_crc_are_the_published_ones():
     assert wellue.crc8(bytes.fromhex("A5 E1 1E 00 02 00 00")) == 0xBF
 
 
-def test_a_ring_that_enciphers_is_refused():
-    clock, stand_in, reader = bench("o2ring-s", 10)
-    stand_in.enciphers = True
+@pytest.mark.parametrize("enciphers_empty", [False, True])
+@pytest.mark.parametrize("key_delay_s", [0.1, 1.2, 4])
+def test_a_ring_that_enciphers_is_read_whenever_its_key_comes(key_delay_s, enciphers_empty):
+    clock, stand_in, reader = bench("o2ring-s", 30, lambda _: (95, 81))
+    stand_in.enciphers, stand_in.key_delay_s, stand_in.enciphers_empty = True, key_delay_s, enciphers_empty
+    readings = by_second(run(reader, clock))
+    assert set(readings.values()) <= {(95, 81), (None, None)}
+    assert {readings[second] for second in range(15, 28)} == {(95, 81)}
+    assert (0x10 in stand_in.commands) == (key_delay_s > 1)
+
+
+def test_ciphertext_whose_key_was_lost_is_never_a_reading():
+    clock, stand_in, reader = bench("o2ring-s", 200, lambda time_s: (80 + int(time_s) % 20, 81))
+    stand_in.enciphers, stand_in.key_delay_s = True, 1000
     messages = run(reader, clock)
-    assert "enciphers" in fault(messages)
-    assert not only(Spo2, messages)
+    assert stand_in.commands.count(0x04) > 50
+    assert set(by_second(messages).values()) == {(None, None)}
+    assert states(messages) == ["fault"]
+
+
+def test_a_ring_that_never_sets_its_finger_bit_is_read():
+    clock, stand_in, reader = bench("o2ring", 3)
+    stand_in.answer = lambda *_: bytes.fromhex("55 00 ff 0000 0d00 624200000000006100920a0000")
+    assert only(Spo2, run(reader, clock))[0].spo2_pct[0] == 98
 
 
 def test_each_ring_driver_passes_the_other_ring_by():

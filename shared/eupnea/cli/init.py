@@ -45,11 +45,21 @@ def init(
         bool, typer.Option("--docker", help="For the compose stack; `make up` gives it.")
     ] = False,
     config: ConfigFlag = None,
+    use: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SENSOR", help="Set up a sensor that it lists as within reach. May be repeated."
+        ),
+    ] = None,
+    scan: Annotated[
+        bool, typer.Option(help="List the sensors within reach, which takes a few seconds.")
+    ] = True,
 ) -> None:
     """Write the settings and secrets. Run it again at will: it changes only what a flag names."""
     from eupnea.setup.accounts import missing_secrets, write_secrets
     from eupnea.setup.certificates import ensure_certificate, host_name
     from eupnea.setup.choices import Choices, write_settings
+    from eupnea.setup.nearby import describe_nearby
 
     for host in name or ():
         host_name(host)  # a bad one is refused before anything is written
@@ -62,6 +72,7 @@ def init(
         server=server,
         home_assistant=home_assistant,
         docker=docker,
+        use=tuple(use or ()),
     )
     settings = write_settings(path, choices)
     folder = SecretsFolder(settings.secrets_dir)
@@ -74,6 +85,8 @@ def init(
         print(f"Settings: {path}")
         print(f"Secrets:  {folder.path} ({len(folder.written) or 'none'} written)")
     _print_sensors(settings)
+    if scan and not use:
+        print("Within reach:", *describe_nearby(settings), sep="\n  ")
     if missing := missing_secrets(settings):
         target = "this machine's secrets folder" if docker else shlex.quote(str(folder.path))
         print(f"Copy these from the secrets folder of {settings.mqtt.host} to {target}, with `scp -p`:")

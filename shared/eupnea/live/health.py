@@ -35,6 +35,8 @@ class HealthBoard:
         self._faults: dict[str, dict[str, str]] = {name: {} for name in names}
         self._passes_s: dict[tuple[str, str], float] = {}
         self._dropped: Counter[str] = Counter()
+        self._battery_pct: dict[str, float | None] = {}
+        self._resting: dict[str, bool] = {}
         self._due_s = clock.now()
 
     def set_fault(self, name: str, subject: str, detail: str) -> None:
@@ -56,6 +58,14 @@ class HealthBoard:
     def set_common_fault(self, subject: str, detail: str) -> None:
         for name in self._faults:
             self.set_fault(name, subject, detail)
+
+    def set_battery(self, name: str, pct: float | None) -> None:
+        self._battery_pct[name] = pct
+
+    def set_resting(self, name: str, resting: bool) -> None:
+        if resting != self._resting.get(name, False):
+            self._resting[name] = resting
+            self.hurry()
 
     def count_dropped(self, what: str, why: object) -> None:
         self._dropped.update(list(self._faults))
@@ -94,4 +104,6 @@ class HealthBoard:
             utc_s=min(round(self._clock.utc(), 3), LATEST_UTC_S),
             dropped=self._dropped[name],
             clock_synced=is_synchronised(),
+            battery_pct=self._battery_pct.get(name),
+            resting=self._resting.get(name, False),
         )

@@ -7,6 +7,7 @@ from eupnea.messages import Message, NightStart
 from eupnea.scratch import locked
 from eupnea.storage.journal import Journal, JournalError
 from eupnea.storage.repair import note_loss, open_for_writing, set_aside_files
+from eupnea.storage.revisions import is_revised
 from eupnea.storage.run_notes import RunNotes
 from eupnea.storage.stored_night import StoredNight
 
@@ -37,14 +38,19 @@ class JournalKeeper:
         """Above every number that a producer can have used in a journal that was lost."""
         return self.repairs * _NUMBERS_PER_JOURNAL
 
+    @property
+    def is_superseded(self) -> bool:
+        """Whether the night was made again since this journal was opened."""
+        return self._is_replaced() and is_revised(self._stored.folder)
+
     def append(self, messages: Sequence[Message], start: NightStart | None) -> bool:
-        """Journal the messages, and `start` if a repair has lost it. False if the night is forgotten."""
+        """Journal the messages, and `start` if a repair has lost it. False if the night is gone."""
         stored = self._stored
         if not messages and not (self._needs_reopening() and stored.journal_path.exists()):
             return True
         stored.create()
         with locked(stored.folder):
-            if stored.withdrawn:
+            if stored.withdrawn or self.is_superseded:
                 return False
             if self._needs_reopening():
                 self._reopen()

@@ -141,7 +141,7 @@ class LiveNight:
 
     def _save(self) -> None:
         if not self.keeper.append(self._unsaved, self.pipeline.start if self.pipeline else None):
-            self._unsent = []  # The night has been forgotten.
+            self._unsent = []  # The night has been forgotten, or made again.
         self._unsaved = []
         self._warn_of_damage()
 

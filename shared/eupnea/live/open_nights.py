@@ -16,6 +16,7 @@ from eupnea.live.sinks import SinkFeed
 from eupnea.messages import Done, Message, NightResult
 from eupnea.settings import Settings
 from eupnea.storage.journal import DamagedJournalError, Journal, JournalError
+from eupnea.storage.revisions import latest_revision
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
 
@@ -50,6 +51,7 @@ class OpenNights:
         self._repairs_reported: dict[LiveNight, int] = {}
         self._errors: Counter[str] = Counter()
         self.recoveries: dict[LiveNight, Recovery] = {}
+        self._revision = latest_revision(settings.data_dir)
 
     def __iter__(self) -> Iterator[LiveNight]:
         return iter(list(self._nights.values()))
@@ -87,6 +89,15 @@ class OpenNights:
                         self.open(stored.bed, stored.night)
                 except (OSError, InputError) as error:
                     log.warning("passing over a night: %s", error)
+
+    def take_up_revised(self) -> None:
+        """Drop what is held of nights that were made again, and open them for the sinks."""
+        superseded = [night for night in self if night.keeper.is_superseded and not night.recorders]
+        for night in superseded:
+            self.close(night)
+        revision, self._revision = self._revision, latest_revision(self._settings.data_dir)
+        if self._sinks and (superseded or revision != self._revision):
+            self.resume()
 
     def report_repairs(self) -> None:
         for night in self:

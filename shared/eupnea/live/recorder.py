@@ -13,13 +13,16 @@ from eupnea.engine.discovery import ServiceSpec, enabled_services
 from eupnea.engine.plan import local_text, make_plan, night_name
 from eupnea.engine.streams import Outbox
 from eupnea.errors import InputError
+from eupnea.live.battery import BatteryWatch
 from eupnea.live.health import HealthBoard
 from eupnea.live.live_night import DAMAGE_WARNING, LiveNight
 from eupnea.live.schedule import Window, current_window, read_command
 from eupnea.messages import Done, Health, Message, NightCommand, NightStart, Notice
 from eupnea.messages.control import LATEST_UTC_S
-from eupnea.service import Sensor
+from eupnea.sensing.downloads import downloads_dir
+from eupnea.service import Duty, Sensor
 from eupnea.settings import Settings
+from eupnea.storage.revisions import is_revised
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +85,10 @@ class Recorder:
         self._now_s = self._last_message_s = clock.now()
         self._wall_offset_s = self._measure_offset()
         self._thread: threading.Thread | None = None
+        self._battery = BatteryWatch(self.name, health)
+        is_analysed_here = settings.serves(settings.bed) and not settings.sensors_only
+        downloads = downloads_dir(settings.data_dir, settings.bed) if is_analysed_here else None
+        self._sensor.duty = Duty(self._night_left_s, settings.night.zone, downloads)
 
     def start(self, post: Callable[[Callable[[], None]], None]) -> None:
         self._thread = threading.Thread(target=self._read, args=(post,), name=self.name, daemon=True)
@@ -105,6 +112,7 @@ class Recorder:
         self._advance(now_s)
         if self._session and self._session.night.keeper.repairs:
             self._notify(DAMAGE_WARNING)
+        self._watch_device(now_s)
         if not self._fault and now_s - self._last_message_s > _SILENCE_S:
             # A driver that hangs cannot say so itself.
             self._set_fault("the sensor has sent nothing for two minutes; restart the service")
@@ -126,6 +134,19 @@ class Recorder:
             ends_s.append(self._command.utc_s - start.start_utc_s)
         duration_s = max([min(ends_s), 0.0, *night.journal.latest_s(self.name).values()])
         self._send(night, Outbox(start, self.name, counts=counts).done(round(duration_s, 3)))
+
+    def _night_left_s(self) -> float:
+        utc_s = self._clock.utc()
+        window = current_window(self._settings.night, self._command, utc_s)
+        return window.end.timestamp() - utc_s if window else 0.0
+
+    def _watch_device(self, now_s: float) -> None:
+        self._health.set_resting(self.name, self._sensor.resting)
+        if self._sensor.resting:
+            self._last_message_s = now_s
+        began_s = self._session.zero_s if self._session else None
+        if warning := self._battery.update(self._sensor.battery, began_s, self._night_left_s()):
+            self._notify(f"{self.name}, at bedtime: {warning}.")
 
     def _read(self, post: Callable[[Callable[[], None]], None]) -> None:
         while not self._clock.stopped:
@@ -189,7 +210,7 @@ class Recorder:
             return
         night = self._open_night(self._settings.bed, night_name(window.start))
         counts = night.journal.counts(self.name) if night else {}
-        if night is None or Done.kind in counts:
+        if night is None or Done.kind in counts or is_revised(night.stored.folder):
             self._ended = window
             self._health.set_fault(
                 self.name, "the night", "this night has already ended; is the clock right?"

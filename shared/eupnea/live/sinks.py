@@ -16,6 +16,7 @@ from eupnea.live.live_night import LiveNight
 from eupnea.messages import Message, NightStart
 from eupnea.service import Publication, Sink
 from eupnea.storage.forgetting import sink_may_write
+from eupnea.storage.revisions import is_revised
 from eupnea.storage.stored_night import StoredNight
 
 log = logging.getLogger(__name__)
@@ -51,6 +52,8 @@ class _Progress:
     failing_since_s: float = 0.0
     retry_s: float = 0.0
     delay_s: float = _RETRY_S
+    #: The sink has dropped what it had of the night's earlier version.
+    cleared: bool = False
 
 
 class SinkFeed:
@@ -94,6 +97,10 @@ class SinkFeed:
         if night.pipeline is None or self._clock.now() < self._retry_s:
             return False
         progress = self._progress_in(night)
+        if not progress.cursor and not progress.cleared and is_revised(night.stored.folder):
+            progress.cleared = self._clear(night.stored)
+            if not progress.cleared:
+                return False
         more = bool(progress.failed) and self._retry_failed(night, progress)
         rows = night.journal.after(progress.cursor, self.kinds, _BATCH)
         if rows and (failed := self._write(night, rows)) is not None:
@@ -128,6 +135,11 @@ class SinkFeed:
             progress = _Progress(night.keeper.generation, night.journal.cursor(self.name))
             self._progress[night.stored] = progress
         return progress
+
+    def _clear(self, stored: StoredNight) -> bool:
+        """False if the destination is away."""
+        outcome = self._attempt(lambda *_: self._sink.forget(stored.bed, stored.night), None, [])
+        return outcome is not _Outcome.UNAVAILABLE
 
     def _retry_failed(self, night: LiveNight, progress: _Progress) -> bool:
         """Offer a batch of the failed messages if it is time, and say whether the next should follow now."""

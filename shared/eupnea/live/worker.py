@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self
 from eupnea.clock import Clock
 from eupnea.engine.discovery import ServiceSpec, with_shadows
 from eupnea.errors import InputError
+from eupnea.live.filler import Filler
 from eupnea.live.health import HealthBoard, home_bed
 from eupnea.live.heartbeat import Heartbeat
 from eupnea.live.live_night import LiveNight
@@ -21,6 +22,7 @@ from eupnea.messages import Audio, Done, Message, NightResult, NightStart
 from eupnea.messages.wire import is_numbered
 from eupnea.service import Analysis, Publication, Sensor, Sink
 from eupnea.settings import Settings
+from eupnea.storage.revisions import is_revised
 
 if TYPE_CHECKING:
     # Imported where it is used, since a process with no broker has no need of MQTT.
@@ -70,6 +72,13 @@ class Worker:
             Recorder(spec, settings, clock, self.health, self.nights.open, self.originate)
             for spec in self._specs_of(Sensor)
         ]
+        self._fillers = [
+            Filler(
+                spec.name, settings, clock, self.health, self.post, lambda result: self._announce([result])
+            )
+            for spec in self._specs_of(Analysis)
+            if NightResult in spec.cls.outputs and not spec.is_shadow and not self.is_replay
+        ]
         self._heartbeats: dict[str, Heartbeat] = {}
         self._exits = ExitStack()
         self._commit_due_s = self._tick_due_s = self._expiry_due_s = clock.now()
@@ -102,6 +111,8 @@ class Worker:
             self.clock.stop()
             for recorder in self._recorders:
                 recorder.join()
+            for filler in self._fillers:
+                filler.join()
             self._take_events(0, self._events.qsize())
             for recorder in self._recorders:
                 self._guarded(partial(recorder.tick, self.clock.now()))
@@ -152,6 +163,8 @@ class Worker:
 
     def receive(self, message: Message) -> None:
         """Take a message from the broker."""
+        if message.night and is_revised(self.nights.store.at(message.bed, message.night).folder):
+            return  # What the broker still holds is of the version that was replaced.
         if is_numbered(message):
             night = self.nights.open(message.bed, message.night)
         else:
@@ -170,12 +183,18 @@ class Worker:
         """Journal, publish, give each sink a batch, and acknowledge. Says whether a sink has more to take."""
         failure, more = "", False
         self.nights.close_forgotten()
+        if not self.is_replay:
+            self.nights.take_up_revised()
         if self.link:
             self._guarded(self.link.deliver_again)
         self._failing = set()
         for night in self.nights:
             try:
-                self._announce(night.commit(), night)
+                journalled = night.commit()
+                self._announce(journalled, night)
+                if any(isinstance(message, NightResult) for message in journalled):
+                    for filler in self._fillers:
+                        filler.hurry()
                 for sink in self._sinks:
                     more |= sink.write_batch(night)
             except (OSError, InputError) as error:
@@ -212,6 +231,8 @@ class Worker:
             self._guarded(partial(recorder.tick, now_s))
         for night in self.nights:
             self._guarded(partial(self._preview_and_recover, night))
+        for filler in self._fillers:
+            self._guarded(filler.tick)
         self.nights.close_idle()
         self.nights.report_repairs()
         if self.link:

@@ -68,6 +68,8 @@ class Health(Message, kw_only=True, frozen=True):
     utc_s: Annotated[UtcSeconds | None, means("When it was sent; null in the broker's message.")] = None
     dropped: Annotated[int, means("Messages refused since the service started.")] = 0
     clock_synced: Annotated[bool | None, means("Whether the host's clock follows a time server.")] = None
+    battery_pct: Annotated[float | None, means("A sensor's battery as last read; null if unknown.")] = None
+    resting: Annotated[bool, means("A sensor is leaving its device alone, as it does by day.")] = False
 
 
 class Resend(Message, kw_only=True, frozen=True):

@@ -44,6 +44,7 @@ class Ports:
     bluetooth_scanner: Any = None
     bluetooth_client: Any = None
     bluetooth_scan_s = 10.0
+    rfkill_folder = Path("/sys/class/rfkill")
 
     def audio(self) -> Any:
         """A new `pyaudio.PyAudio`. PortAudio lists devices only as it starts, so a replug needs a new one."""
@@ -65,14 +66,18 @@ class Ports:
         return port
 
     def hid(self, vendor: int, product: int) -> BytePort:
-        wanted = f":{vendor:08X}:{product:08X}"
+        if path := self.hid_path(vendor, product):
+            with _opening(path, "pass the device to the container", "plugdev (see docs/hardware.md)"):
+                return os.fdopen(os.open(path, os.O_RDWR | os.O_NONBLOCK), "r+b", buffering=0)
         usb_id = f"USB device {vendor:04x}:{product:04x}"
+        raise UnavailableError(f"{usb_id} is not there; plug it in with its own cable and switch it on")
+
+    def hid_path(self, vendor: int, product: int) -> Path | None:
+        wanted = f":{vendor:08X}:{product:08X}"
         for description in sorted(self.hid_folder.glob("*/device/uevent")):
             if wanted in description.read_text(errors="replace"):
-                path = self.device_folder / description.parents[1].name
-                with _opening(path, "pass the device to the container", "plugdev (see docs/hardware.md)"):
-                    return os.fdopen(os.open(path, os.O_RDWR | os.O_NONBLOCK), "r+b", buffering=0)
-        raise UnavailableError(f"{usb_id} is not there; plug it in with its own cable and switch it on")
+                return self.device_folder / description.parents[1].name
+        return None
 
 
 def require(module: str) -> Any:

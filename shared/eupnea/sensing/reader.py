@@ -5,10 +5,11 @@ Every fault is worded "cause; cure". It is shown in reports, so it names no addr
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from eupnea.clock import Clock
 from eupnea.messages import Health, Message
+from eupnea.sensing.adverts import Advert
 from eupnea.sensing.ports import Ports
 from eupnea.service import Finding, Sensor
 
@@ -19,11 +20,30 @@ _FIRST_RETRY_S = 1.0
 _LONGEST_RETRY_S = 15.0
 
 
+class Offer(NamedTuple):
+    """A device within reach, and the settings for it."""
+
+    title: str
+    #: What `eupnea init --use` knows it by.
+    handle: str
+    settings: dict[str, str]
+
+    @classmethod
+    def of(cls, advert: Advert, kind: str, device: str) -> "Offer":
+        title = f"{kind} ({advert.name})" if advert.name else kind
+        return cls(title, advert.address, {"device": device, "address": advert.address})
+
+
 class Reader(Sensor):
     """Runs `session` again and again, and reports each change of health once."""
 
     #: The way to the hardware. Tests put stand-ins here, beneath the real drivers.
     ports: Ports = Ports()
+
+    @classmethod
+    def offers(cls, adverts: list[Advert]) -> list[Offer]:
+        """The devices that it could read, of these and of those that are plugged in."""
+        return []
 
     def session(self, clock: Clock) -> Session:
         """Connect, and yield signal until the clock stops. Raise `OSError` when the hardware is lost.
@@ -52,9 +72,15 @@ class Reader(Sensor):
         with closing(self._attempt(clock or Clock())) as messages:
             for message in messages:
                 if isinstance(message, Health):
-                    cause, _, cure = message.detail.partition("; ")
-                    return [Finding(message.state == "online", cause or f"{self.about} gives a signal", cure)]
+                    return list(self._findings(message))
         return []
+
+    def _findings(self, health: Health) -> Iterator[Finding]:
+        cause, _, cure = health.detail.partition("; ")
+        yield Finding(health.state == "online", cause or f"{self.about} gives a signal", cure)
+        if self.battery:
+            cause, _, cure = self.battery.warning().partition("; ")
+            yield Finding(not cause, cause or f"the battery is at {self.battery.pct:.0f} %", cure)
 
     def _attempt(self, clock: Clock) -> Session:
         try:

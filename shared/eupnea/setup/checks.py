@@ -22,6 +22,7 @@ from eupnea.service import Analysis, Finding, Sensor, Sink
 from eupnea.settings import Settings
 from eupnea.setup.accounts import missing_secrets
 from eupnea.setup.machine import COMPOSE_BROKER, SENSORS, has_remote_broker
+from eupnea.setup.nearby import describe_nearby
 from eupnea.storage.repair import is_sound, set_aside_files
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
@@ -47,6 +48,7 @@ def examine(settings: Settings) -> Iterator[tuple[str, Finding]]:
     }
     for spec in with_shadows(services_here(settings)):
         checks[spec.name] = partial(_check_service, settings, spec, reports)
+    checks["within reach"] = lambda: (Finding(True, line) for line in describe_nearby(settings))
     for subject, check in checks.items():
         try:
             for finding in check():
@@ -172,6 +174,13 @@ def _broker_cure(settings: Settings, error: OSError) -> str:
     return "Start the broker (for other machines, `make up NETWORK=1`), or correct [mqtt] in the settings."
 
 
+def _running(health: Health | None) -> str:
+    if health is None:
+        return "running"
+    battery = "" if health.battery_pct is None else f"; battery {health.battery_pct:.0f} % when last read"
+    return f"running; {health.dropped} messages refused{battery}"
+
+
 def _check_service(settings: Settings, spec: ServiceSpec, reports: dict[str, Health]) -> Iterator[Finding]:
     running = spec.name in running_services(settings)
     health = reports.get(spec.name)
@@ -183,7 +192,7 @@ def _check_service(settings: Settings, spec: ServiceSpec, reports: dict[str, Hea
     elif health and health.state == "fault":
         yield Finding(False, health.detail, logs)
     elif running:
-        yield Finding(True, f"running; {health.dropped} messages refused" if health else "running")
+        yield Finding(True, _running(health))
     elif settings.mqtt.host == COMPOSE_BROKER and not spec.is_shadow and not health:
         yield Finding(False, "it is enabled, but has never reported", "`make up` starts it.")
 
@@ -191,7 +200,7 @@ def _check_service(settings: Settings, spec: ServiceSpec, reports: dict[str, Hea
         about = spec.build().about
         if not running:
             yield Finding(True, f"loads: {about}" if about else "loads")
-    elif issubclass(spec.cls, Sink) or not running:
+    elif issubclass(spec.cls, Sink) or not running or (health and health.resting):
         yield from spec.build().check()
     elif not health:
         # Opening the device now would take it from the night that is being recorded.

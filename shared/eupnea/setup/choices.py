@@ -11,6 +11,7 @@ from eupnea.settings import Settings, load_settings
 from eupnea.settings.file import merge, nested, read_table, set_value
 from eupnea.setup.certificates import host_name
 from eupnea.setup.machine import AUTHORITY, COMPOSE_BROKER, SENSORS
+from eupnea.setup.nearby import settings_for
 from eupnea.setup.template import settings_text, with_setting
 
 Changes = dict[tuple[str, ...], Any]
@@ -37,6 +38,8 @@ class Choices:
     server: str | None = None
     home_assistant: bool | None = None
     docker: bool = False
+    #: Sensors within reach, by what `eupnea init` lists them as.
+    use: tuple[str, ...] = ()
 
 
 def write_settings(path: Path, choices: Choices) -> Settings:
@@ -79,6 +82,8 @@ def _changes(choices: Choices, settings: Settings) -> Changes:
         if unknown := sorted(sensors - SENSORS.keys()):
             raise InputError(f"--sensors: {unknown[0]!r} is not one of {', '.join(SENSORS)}, nor none")
         changes |= {("services", name, "enabled"): sensor in sensors for sensor, name in SENSORS.items()}
+    if choices.use:
+        changes |= settings_for(list(choices.use), settings)
     if choices.beds and settings.sensors_only and choices.server is None:
         raise InputError(f"--beds: this machine only holds sensors; give --server {settings.mqtt.host} too")
     given: Changes = {

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal
 
+from eupnea.messages import Spo2
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.messages.recording import Recording
 from eupnea.readers.align import LONGEST_BREAK_S
@@ -15,12 +16,20 @@ from eupnea.scratch import locked
 from eupnea.settings import Settings
 from eupnea.storage.copies import Arrival, Copy, Held, arrival_of, copy_of, held_of, keep_fingerprint
 from eupnea.storage.cpap import CPAP_TAG, has_cpap_tag
+from eupnea.storage.filling import filled, fit
 from eupnea.storage.joining import joined
+from eupnea.storage.live_nights import forgotten_night_of, live_nights_of
+from eupnea.storage.revisions import announce_revision, mark_revised
+from eupnea.storage.run_notes import RunNotes
 from eupnea.storage.saving import discard_night, distinct_tags, name_for
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
+from eupnea.text.wording import span
 
 _SAME_NIGHT = timedelta(seconds=LONGEST_BREAK_S)
+#: A file that adds no more than this to a night is the same night.
+_LEAST_GAIN_S = 60
+_FORGOTTEN = "That night was forgotten, and stays so."
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,8 @@ class Receipt:
     night: StoredNight
     record: AnalysedNight | None = None
     note: str = ""
+    #: It belongs to a night that is still being recorded, and can be added once that has ended.
+    waits: bool = False
 
 
 class Intake:
@@ -54,16 +65,82 @@ class Intake:
         # Or two imports at once would each find the night missing.
         with locked(self._root):
             held = self._all_held()
-            copies = [copy for night in held if (copy := copy_of(arrival, night))]
-            if receipt := self._join(arrival, held, copies, tags):
+            filling = None if self._hours_chosen else self._fill(arrival, held, tags, is_own_device=False)
+            return filling or self._place(arrival, held, tags, afresh)
+
+    def store_fetched(self, recording: Recording) -> Receipt:
+        """Store a file from the bed's own device, and have the running sinks take it."""
+        arrival = arrival_of(recording)
+        self._root.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with locked(self._root):
+            held = self._all_held()
+            if receipt := self._fill(arrival, held, (), is_own_device=True) or self._gone(arrival, held):
                 return receipt
-            kept = [copy for copy in copies if not self._may_replace(arrival, copy)]
-            gains = len(copies) > 1 or any(self._gains(arrival, copy) for copy in copies)
-            if kept or (copies and not gains and not afresh):
-                return self._leave((kept or copies)[0], arrival, tags)
-            if copies:
-                return self._replace(copies, arrival, tags)
-            return self._add(arrival, tags, held)
+            receipt = self._place(arrival, held, (), afresh=False)
+            if receipt.record:
+                mark_revised(receipt.night.folder)
+                announce_revision(self._settings.data_dir)
+            return receipt
+
+    def _place(self, arrival: Arrival, held: Sequence[Held], tags: Sequence[str], afresh: bool) -> Receipt:
+        copies = [copy for night in held if (copy := copy_of(arrival, night))]
+        if receipt := self._join(arrival, held, copies, tags):
+            return receipt
+        kept = [copy for copy in copies if not self._may_replace(arrival, copy)]
+        gains = len(copies) > 1 or any(self._gains(arrival, copy) for copy in copies)
+        if kept or (copies and not gains and not afresh):
+            return self._leave((kept or copies)[0], arrival, tags)
+        if copies:
+            return self._replace(copies, arrival, tags)
+        return self._add(arrival, tags, held)
+
+    def _fill(
+        self, arrival: Arrival, held: Sequence[Held], tags: Sequence[str], *, is_own_device: bool
+    ) -> Receipt | None:
+        """Put an oximeter's file in the live night that it belongs to, if there is one."""
+        if arrival.recording.kinds != {Spo2}:
+            return None
+        for each in live_nights_of(arrival, held):
+            night = each.held.night
+            found = fit(each.recording, arrival, is_own_device=is_own_device)
+            if found is None:
+                continue
+            if found.gain_s <= _LEAST_GAIN_S and not (is_own_device and each.is_live):
+                return self._leave(Copy(each.held, -found.lag_s, True, False), arrival, tags)
+            if each.is_running:
+                note = "That night is still being recorded, and can be filled once it has ended."
+                return Receipt("already stored", night, note=note, waits=True)
+            # Services write under this lock, and so does `eupnea forget`.
+            with locked(night.folder):
+                if night.withdrawn:
+                    return Receipt("already stored", night, note=_FORGOTTEN)
+                mark_revised(night.folder)
+                both = filled(each.recording, arrival.recording, found.lag_s)
+                _, record = self._save(arrival_of(both), tags, night.night)
+                RunNotes(night.folder).keep_start(record.start)
+            del self._held[night]
+            announce_revision(self._settings.data_dir)
+            return Receipt(
+                "replaced", night, record, f"It adds {span(found.gain_s)} of readings to that night."
+            )
+        return None
+
+    def _gone(self, arrival: Arrival, held: Sequence[Held]) -> Receipt | None:
+        """A fetch must not bring back a forgotten night, nor double one whose journal has expired."""
+        if night := forgotten_night_of(arrival, self._root / self._settings.bed):
+            return Receipt("already stored", night, note=_FORGOTTEN)
+        for each in held:
+            summary = each.night.overview().summary if each.is_within(timedelta(0), arrival) else None
+            if (
+                summary
+                and summary.oximetry
+                and summary.oximetry.valid_s
+                and not each.night.journal_path.exists()
+            ):
+                return Receipt(
+                    "already stored", each.night, note="Its journal has expired, so it stays as it is."
+                )
+        return None
 
     def _all_held(self) -> list[Held]:
         nights = self._store.nights_by_name(self._settings.bed)

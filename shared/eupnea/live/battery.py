@@ -1,0 +1,28 @@
+"""A sensor's battery: in its health, and as a warning at bedtime."""
+
+from eupnea.live.health import HealthBoard
+from eupnea.service import Battery
+
+
+class BatteryWatch:
+    def __init__(self, name: str, health: HealthBoard) -> None:
+        self._name, self._health = name, health
+        #: The night's first reading, and the warning that it called for.
+        self._at_bedtime: Battery | None = None
+        self._warning = ""
+
+    def update(self, battery: Battery | None, began_s: float | None, left_s: float) -> str:
+        """The warning, if any. `began_s` is when the night in progress began, on the monotonic clock."""
+        self._health.set_battery(self._name, battery.pct if battery else None)
+        if battery is None or began_s is None or battery.read_s < began_s:
+            self._at_bedtime, self._warning = None, ""
+        elif self._is_to_be_judged(battery, began_s):
+            self._at_bedtime, self._warning = battery, battery.warning(left_s)
+        self._health.set_fault(self._name, "the battery", self._warning)
+        return self._warning
+
+    def _is_to_be_judged(self, battery: Battery, began_s: float) -> bool:
+        """The night's first reading is, and after a warning one that shows a charge."""
+        if self._at_bedtime is None or self._at_bedtime.read_s < began_s:
+            return True
+        return bool(self._warning) and battery.pct > self._at_bedtime.pct

@@ -1,0 +1,10 @@
+"""A pytest plugin that keeps every test, and every process that it starts, away from this machine's radio.
+
+`init` and `doctor` scan for sensors. A test that wants BlueZ starts a bus of its own, and names that instead.
+"""
+
+import os
+
+NO_BUS = "unix:path=/nonexistent/eupnea-tests"
+
+os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = NO_BUS
