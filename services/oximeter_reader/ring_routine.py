@@ -31,10 +31,15 @@ _DAYTIME = timedelta(hours=12)
 _AWAITED = "The ring was not read live. Its recording is added to this night once it has been fetched."
 
 
+class FetchError(UnavailableError):
+    """The ring was there, and its memory could not be read."""
+
+
 class RingRoutine(WearableReader):
     """The part of the oximeter's reader that deals with rings."""
 
     _away_s = STAY_AWAY_S
+    #: Shown by day, until a fetch succeeds or the ring is worn for another night.
     _fetch_fault = ""
 
     def ring_session(self, clock: Clock) -> Session:
@@ -43,7 +48,7 @@ class RingRoutine(WearableReader):
             yield Notice(text=_AWAITED)
         downloads = self._own_downloads()
         if self.is_night() and not fetches_only:
-            self._away_s, self._fetch_fault = STAY_AWAY_S, ""
+            self._away_s = STAY_AWAY_S
             if (yield from self._record(clock, downloads)):
                 clock.sleep(STAY_AWAY_S)
         elif fetches_only and downloads is None:
@@ -59,8 +64,9 @@ class RingRoutine(WearableReader):
         memory = Memory(downloads, clock)
         with downloads.fetching():
             with self._ring(clock) as (link, ring):
-                if self._is_worn(ring, clock):
-                    link.gave_signal = True
+                is_worn = self._is_worn(ring, clock)
+                link.gave_signal = True  # so that a further connection is to the same ring
+                if is_worn:
                     return None
                 if _downloaded(memory, ring):
                     return memory
@@ -75,6 +81,8 @@ class RingRoutine(WearableReader):
             taken_off = yield from self.follow(
                 link, clock, signal, lambda: ring.battery_pct, ring.night_pct, lambda: bool(ring.worn)
             )
+            if link.gave_signal:
+                self._fetch_fault = ""
             is_own = link.gave_signal or self._bluetooth.chosen(clock)
             if not (taken_off and downloads and is_own):
                 return taken_off
@@ -82,24 +90,31 @@ class RingRoutine(WearableReader):
             with downloads.fetching():
                 if _downloaded(memory, ring):
                     return True
-        with self._noting_failure(), downloads.fetching():
-            self._download_afresh(memory, clock)
+        try:
+            with downloads.fetching():
+                self._download_afresh(memory, clock)
+        except FetchError as error:
+            self._note_failure(error)
         return True
 
     def _look(self, clock: Clock, downloads: Downloads) -> Session:
-        yield from self.rest(clock, 0, self._fetch_fault)
-        is_off = True
-        with self._noting_failure():
-            try:
-                is_off = self.fetch_if_off(clock, downloads) is not None
-            except NotFoundError:
-                is_off = False
-        if is_off:
-            yield from self.rest(clock, self._away_s, self._fetch_fault)
-            self._away_s = min(2 * self._away_s, _LONGEST_AWAY_S)
-        else:
-            self._away_s = STAY_AWAY_S
-            yield from self.rest(clock, _LOOK_PERIOD_S, self._fetch_fault)
+        """See whether the ring has come off, fetch if so, and wait until it is time to look again."""
+        self.resting = True
+        is_off, fault = False, ""
+        try:
+            if is_off := self.fetch_if_off(clock, downloads) is not None:
+                self._fetch_fault = ""
+        except FetchError as error:
+            is_off = True  # To try again at once would keep it awake for ever.
+            self._note_failure(error)
+        except NotFoundError:
+            pass  # It is switched off, as it mostly is.
+        except UnavailableError as error:
+            fault = str(error)
+        wait_s = self._away_s if is_off else _LOOK_PERIOD_S
+        self._away_s = min(2 * self._away_s, _LONGEST_AWAY_S) if is_off else STAY_AWAY_S
+        if not clock.stopped:
+            yield from self.rest(clock, wait_s, fault or self._fetch_fault)
 
     def _download_afresh(self, memory: Memory, clock: Clock) -> None:
         """Some firmware sends no file on a link that has carried readings, or only so much on one link."""
@@ -113,8 +128,7 @@ class RingRoutine(WearableReader):
             except UnavailableError as error:
                 failures += memory.progress <= before
                 if failures >= _MOST_FAILURES or clock.stopped:
-                    # No longer a `NotFoundError`: the ring was there, and its night is missing.
-                    raise UnavailableError(str(error)) from error
+                    raise FetchError(str(error)) from error
 
     @contextmanager
     def _ring(self, clock: Clock) -> Iterator[tuple[Link, Ring]]:
@@ -122,15 +136,9 @@ class RingRoutine(WearableReader):
         with self._bluetooth.connect(self.ports, clock, kind.wearable) as link:
             yield link, kind(link, clock)
 
-    @contextmanager
-    def _noting_failure(self) -> Iterator[None]:
-        """To try again at once would keep the ring awake for ever."""
-        try:
-            yield
-            self._fetch_fault = ""
-        except OSError as error:
-            self._fetch_fault = f"the ring's memory was not fetched: {error}"
-            log.warning("%s", self._fetch_fault)
+    def _note_failure(self, error: FetchError) -> None:
+        self._fetch_fault = f"the ring's memory was not fetched: {error}"
+        log.warning("%s", self._fetch_fault)
 
     def _is_worn(self, ring: Ring, clock: Clock) -> bool:
         for _ in range(_POLLS_A_LOOK):
@@ -138,7 +146,7 @@ class RingRoutine(WearableReader):
             if ring.worn is not None:
                 self.note_battery(ring.battery_pct, ring.night_pct, clock)
                 return ring.worn
-        raise UnavailableError("the ring sends nothing; check its battery and `device`")
+        raise FetchError("the ring sends nothing; check its battery and `device`")
 
     def _own_downloads(self) -> Downloads | None:
         folder = self.duty.downloads_dir if self.duty else None

@@ -172,6 +172,8 @@ class Sink(Component):
     def forget(self, bed: str, night: str) -> Iterable[Publication]:
         """Remove all that was written of a night, or raise `OSError`. It may be asked more than once.
 
+        It is also asked before a night is written again, once a device's own recording has filled it.
+
         If it returns a retained publication and takes summaries, `write` then gets the bed's latest summary
         that remains, so that what shows the latest night need not stay blank.
         """

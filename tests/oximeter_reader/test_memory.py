@@ -7,11 +7,11 @@ import msgspec
 import pytest
 
 from eupnea.errors import UnavailableError
-from eupnea.messages import Spo2
+from eupnea.messages import Health, Spo2
 from eupnea.sensing.downloads import Downloads
 from eupnea.service import Duty
 from oximeter_reader.service import OximeterOptions, OximeterReader
-from tests.support.hardware.bench import BOOT_S, VirtualClock, build, fault, only, run
+from tests.support.hardware.bench import BOOT_S, VirtualClock, build, only, run
 from tests.support.hardware.oximeters import O2Ring, O2RingS, with_crc
 from tests.support.hardware.radio import radio
 
@@ -141,6 +141,15 @@ def test_a_file_that_has_grown_is_fetched_again(tmp_path):
     assert bench.fetched() == [bench.files[0], longer]
 
 
+def test_a_broken_transfer_goes_on_with_the_same_ring(tmp_path):
+    bench = Bench("o2ring-s", tmp_path)
+    bench.ring.bytes_a_link = 1024
+    partners = O2RingS(bench.clock, lambda _: (95, 60), address="C0:FF:EE:00:00:02")
+    bench.reader.ports = radio(bench.ring, partners)
+    bench.fetch()
+    assert (bench.fetched(), partners.connections) == (bench.files, 0)
+
+
 def test_a_name_from_the_ring_is_no_path(tmp_path):
     bench = Bench("o2ring", tmp_path)
     bench.ring.files["../../outside"] = bench.files[0]
@@ -169,7 +178,7 @@ def test_the_service_fetches_when_the_ring_comes_off_and_lets_it_switch_off(devi
 def test_a_failed_fetch_is_a_fault_and_the_ring_is_let_go_all_the_same(tmp_path):
     bench = Bench("o2ring", tmp_path, run_s=700, off_s=60)
     bench.ring.bytes_a_link = 512
-    assert "was not fetched" in fault(bench.serve(30))
+    assert "was not fetched" in only(Health, bench.serve(30))[-1].detail
     assert (bench.fetched(), bench.ring.is_awake) == ([], False)
 
 

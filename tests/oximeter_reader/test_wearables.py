@@ -311,7 +311,7 @@ def test_real_pyserial_on_a_pseudo_terminal():
     os.close(port_end)
 
 
-def test_the_hid_device_is_found_by_its_usb_id(tmp_path):
+def test_the_hid_device_is_found_by_its_usb_id(tmp_path, monkeypatch):
     ports = Ports()
     ports.hid_folder, ports.device_folder = tmp_path / "class", tmp_path
     for name, usb_id in [("hidraw0", "0000046D:0000C31C"), ("hidraw3", "000028E9:0000028A")]:
@@ -321,6 +321,8 @@ def test_the_hid_device_is_found_by_its_usb_id(tmp_path):
     run(build(OximeterReader, ports, device="cms50-hid"), VirtualClock(2))
     assert (tmp_path / "hidraw0").read_bytes() == b""
     assert contec.Command.HID_START_READINGS.value in (tmp_path / "hidraw3").read_bytes()
+    monkeypatch.setattr(OximeterReader, "ports", ports)
+    assert [offer.settings for offer in OximeterReader.offers([])] == [{"device": "cms50-hid"}]
 
 
 @pytest.mark.parametrize(

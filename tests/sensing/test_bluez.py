@@ -35,12 +35,6 @@ BEATS_S = np.arange(0, 600, 0.9)
 SECOND, THIRD, FOURTH = (f"C0:FF:EE:00:00:0{number}" for number in (2, 3, 4))
 
 
-@pytest.fixture(autouse=True)
-def no_real_devices(monkeypatch, tmp_path):
-    monkeypatch.setattr(Ports, "hid_folder", tmp_path / "hidraw")
-    monkeypatch.setattr(Ports, "rfkill_folder", tmp_path / "rfkill")
-
-
 @pytest.fixture
 def bus(monkeypatch):
     with bluez.private_bus(monkeypatch) as address:

@@ -57,8 +57,7 @@ def test_a_device_that_gave_no_beats_is_not_remembered():
         ("T8520_e85a", None),
     ],
 )
-def test_rings_are_known_by_name(monkeypatch, tmp_path, name, device):
-    monkeypatch.setattr(OximeterReader.ports, "hid_folder", tmp_path)
+def test_rings_are_known_by_name(name, device):
     adverts = [Advert(OTHER, name, [HEART_RATE])]
     assert [offer.settings["device"] for offer in OximeterReader.offers(adverts)] == [device] * bool(device)
     assert EcgReader.offers(adverts) == []

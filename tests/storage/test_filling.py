@@ -78,7 +78,7 @@ def test_the_other_sensors_and_the_tags_are_kept_also_if_the_ring_began_first():
     after, new = bed.night.summary(), bed.night.record()
     assert (bed.nights(), bed.night.tags(), bed.downloads.waiting()) == ([bed.night], ["wine"], [])
     assert after.oximetry.valid_s == pytest.approx(60 * MINUTES + 200, abs=10)
-    assert (after.heart.beats, after.snoring.snores) == (before.heart.beats, before.snoring.snores)
+    assert (after.heart.beats, after.snoring.valid_s) == (before.heart.beats, before.snoring.valid_s)
     assert (GAP_NOTICE in after.warnings, HEART_NOTICE in after.warnings) == (False, True)
 
     def times_s(record):
@@ -93,7 +93,7 @@ def test_the_other_sensors_and_the_tags_are_kept_also_if_the_ring_began_first():
 def test_an_imported_file_fills_the_night_once_wherever_its_clock_stood(tmp_path, clock_error_s):
     bed = Bed()
     assert bed.import_file(tmp_path / "ring.vld", clock_error_s=clock_error_s).outcome == "replaced"
-    assert bed.night.record().start.start_utc_s == pytest.approx(bed.start_utc_s, abs=2)
+    assert bed.night.record().start.start_utc_s == pytest.approx(bed.start_utc_s, abs=O2Ring.PERIOD_S)
     assert bed.import_file(tmp_path / "again.vld", clock_error_s=clock_error_s).outcome == "already stored"
     assert bed.fetch().outcome == "already stored"
     assert (bed.nights(), bed.valid_s()) == ([bed.night], 60 * MINUTES)
