@@ -9,7 +9,8 @@ from datetime import datetime
 from eupnea.clock import DAY_S, EARLIEST_RIGHT_TIME_S, Clock
 from eupnea.errors import UnavailableError
 from eupnea.sensing.downloads import Downloads
-from oximeter_reader.wellue import Contents, O2RingS, Ring
+from oximeter_reader.ring import Contents, Ring
+from oximeter_reader.wellue import O2RingS
 
 #: A name becomes part of a path here, so nothing else is taken from the ring.
 _NAME = re.compile(r"[0-9]{14}")

@@ -15,7 +15,8 @@ from eupnea.sensing.wearing import STAY_AWAY_S, WearableReader
 from eupnea.settings import time_of_day
 from oximeter_reader.memory import Memory
 from oximeter_reader.readings import read_each_second
-from oximeter_reader.wellue import RINGS, Ring
+from oximeter_reader.ring import Ring
+from oximeter_reader.wellue import RINGS
 
 log = logging.getLogger(__name__)
 

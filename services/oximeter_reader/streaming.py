@@ -23,8 +23,8 @@ _FIELD_BYTES = {_FAST: 4, _SLOW: 4, _STATUS: 2, _SENSOR_STATUS: 3, _AMPLITUDE: 2
 _MEASUREMENT = struct.Struct("<BHH")
 #: Status bits: from storage, for demonstration, for testing, calibrating, unavailable, questionable, invalid.
 _NOT_A_READING = 0xFE00
-#: Sensor status bits: not on the user, unknown sensor, displaced, malfunctioning, disconnected.
-_SENSOR_FAULTS = 0xF800
+#: Sensor status bits: equipment malfunction, inadequate signal, no pulsation, and the five of the probe.
+_SENSOR_FAULTS = 1 << 1 | 1 << 3 | 1 << 7 | 0xF800
 #: An SFLOAT's marks for infinity, not a number and the like.
 _NOT_NUMBERS = range(0x07FE, 0x0803)
 

@@ -26,7 +26,7 @@ def ring(monkeypatch):
     clock = VirtualClock(9000)
     ring = O2RingS(clock, lambda _: None)
     ring.power_off_s, ring.clock_error_s = None, 151
-    ring.keep(-90_000, -89_400, lambda time_s, reading=finger(1, 1): reading(time_s % 3600))
+    ring.keep(-90_000, -89_400, finger(1, 25))
     ring.keep(-3600, -3000, finger(2, 1))
     monkeypatch.setattr(OximeterReader, "ports", radio(ring))
     monkeypatch.setattr(command, "Clock", lambda: clock)

@@ -78,7 +78,7 @@ def test_the_other_sensors_and_the_tags_are_kept_also_if_the_ring_began_first():
     after, new = bed.night.summary(), bed.night.record()
     assert (bed.nights(), bed.night.tags(), bed.downloads.waiting()) == ([bed.night], ["wine"], [])
     assert after.oximetry.valid_s == pytest.approx(60 * MINUTES + 200, abs=10)
-    assert (after.heart.beats, after.snoring.valid_s) == (before.heart.beats, before.snoring.valid_s)
+    assert (after.heart.beats, after.snoring.valid_s) == (before.heart.beats, 60 * MINUTES)
     assert (GAP_NOTICE in after.warnings, HEART_NOTICE in after.warnings) == (False, True)
 
     def times_s(record):
@@ -133,6 +133,13 @@ def test_a_forgotten_night_does_not_come_back():
     bed.night.forget()
     assert "forgotten" in bed.fetch().note
     assert (bed.nights(), bed.downloads.waiting()) == ([], [])
+
+
+def test_forgetting_a_trial_of_the_ring_does_not_cost_the_night_after_it():
+    bed = Bed()
+    bed.fetch(-16_000, -15_400).night.forget()
+    assert bed.fetch(-14_000, -12_000).outcome == "stored"
+    assert "forgotten" in bed.fetch(-15_996, -15_400).note
 
 
 def test_a_night_whose_journal_has_expired_is_not_doubled():

@@ -146,11 +146,7 @@ def _outside(block: Spo2, begin_s: float, end_s: float) -> Iterator[Spo2]:
 
 def _moved(message: Message, by_s: float) -> Message:
     if isinstance(message, SoundMinute):
-        message = replace(
-            message,
-            snores=[replace(snore, t_s=snore.t_s + by_s) for snore in message.snores],
-            heard_s=[(begin_s + by_s, end_s + by_s) for begin_s, end_s in message.heard_s],
-        )
+        message = replace(message, snores=[replace(snore, t_s=snore.t_s + by_s) for snore in message.snores])
     return replace(message, t_s=round(message.t_s + by_s, 6))
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 
-from eupnea.engine.plan import start_in_name
+from eupnea.engine.plan import night_name, start_in_name
 from eupnea.errors import InputError
 from eupnea.messages import AudioLevel, Message
 from eupnea.messages.recording import Recording
@@ -22,8 +22,10 @@ from eupnea.storage.stored_night import StoredNight
 _OVERDUE_S = 3600.0
 #: No night from sensors lasts longer.
 _LONGEST_NIGHT = timedelta(hours=24)
-#: Of a forgotten night only the start is known, from its name. It is taken to have lasted this long.
+#: Of a forgotten night only the start is known, from its name. A live one is taken to have lasted this long.
 _FORGOTTEN_NIGHT = timedelta(hours=14)
+#: One from files is the same if it began within a ring's usual drift.
+_SAME_START = timedelta(minutes=3)
 
 
 @dataclass(frozen=True)
@@ -81,13 +83,19 @@ def _with_room_level(night: StoredNight) -> Recording:
 
 
 def forgotten_night_of(arrival: Arrival, bed_folder: Path) -> StoredNight | None:
-    """A forgotten night in whose hours the middle of the arrival lies."""
+    """A forgotten night that the arrival would bring back."""
     if arrival.start is None:
         return None
     middle = arrival.start + timedelta(seconds=arrival.recording.duration_s / 2)
     for folder in bed_folder.glob("*/"):
         night = StoredNight(folder.name, bed_folder.name, folder)
         with suppress(ValueError):
-            if timedelta(0) <= middle - start_in_name(night.night) <= _FORGOTTEN_NIGHT and night.withdrawn:
+            start = start_in_name(night.night)
+            # The name of a night from files has more than its start.
+            if night.night == night_name(start):
+                is_same = timedelta(0) <= middle - start <= _FORGOTTEN_NIGHT
+            else:
+                is_same = abs(arrival.start - start) <= _SAME_START
+            if is_same and night.withdrawn:
                 return night
     return None

@@ -45,7 +45,7 @@ def sent_night(settings, start_utc_s, minutes, reading, *, others):
             sent.setdefault("ecg-reader", [Notice(text=HEART_NOTICE)]).append(beats)
             sent.setdefault("spectrogram-cnn", []).extend(
                 [
-                    SoundMinute(t_s=t_s, heard_s=[(t_s, t_s + 60)], snores=snores),
+                    SoundMinute(t_s=t_s, heard_s=[(0, 60)], snores=snores),
                     AudioLevel(t_s=t_s, duration_s=60, level_db=-50),
                 ]
             )
