@@ -15,6 +15,7 @@ from eupnea.sensing.downloads import Downloads, downloads_dir
 from eupnea.settings import load_settings
 from eupnea.storage.fetched import store_downloads
 from eupnea.storage.intake import Intake
+from eupnea.storage.revisions import is_revised
 from eupnea.storage.store import Store
 from tests.support.hardware.oximeters import O2Ring
 from tests.support.hardware.sleeper import GAP_NOTICE, HEART_NOTICE, finger, sent_night
@@ -137,9 +138,17 @@ def test_a_forgotten_night_does_not_come_back():
 
 def test_forgetting_a_trial_of_the_ring_does_not_cost_the_night_after_it():
     bed = Bed()
-    bed.fetch(-16_000, -15_400).night.forget()
-    assert bed.fetch(-14_000, -12_000).outcome == "stored"
-    assert "forgotten" in bed.fetch(-15_996, -15_400).note
+    yesterday = finger(2, 25)
+    bed.fetch(-86_000, -85_400, yesterday).night.forget()
+    assert bed.fetch(-84_000, -82_000, yesterday).outcome == "stored"
+    assert "forgotten" in bed.fetch(-85_996, -85_400, yesterday).note
+
+
+def test_a_file_from_after_the_live_nights_end_is_joined_to_it_for_the_sinks_too():
+    bed = Bed()
+    assert bed.fetch(3000, 3600).outcome == "replaced"
+    assert (bed.nights(), bed.valid_s()) == ([bed.night], pytest.approx(1800, abs=10))
+    assert is_revised(bed.night.folder)
 
 
 def test_a_night_whose_journal_has_expired_is_not_doubled():

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal
@@ -18,9 +19,8 @@ from eupnea.storage.copies import Arrival, Copy, Held, arrival_of, copy_of, held
 from eupnea.storage.cpap import CPAP_TAG, has_cpap_tag
 from eupnea.storage.filling import filled, fit
 from eupnea.storage.joining import joined
-from eupnea.storage.live_nights import forgotten_night_of, live_nights_of
-from eupnea.storage.revisions import announce_revision, mark_revised
-from eupnea.storage.run_notes import RunNotes
+from eupnea.storage.live_nights import expired_night_of, forgotten_night_of, is_from_sensors, live_nights_of
+from eupnea.storage.revisions import announce_revision, mark_revised, revising
 from eupnea.storage.saving import discard_night, distinct_tags, name_for
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
@@ -29,7 +29,6 @@ from eupnea.text.wording import span
 _SAME_NIGHT = timedelta(seconds=LONGEST_BREAK_S)
 #: A file that adds no more than this to a night is the same night.
 _LEAST_GAIN_S = 60
-_FORGOTTEN = "That night was forgotten, and stays so."
 
 
 @dataclass(frozen=True)
@@ -110,36 +109,18 @@ class Intake:
             if each.is_running:
                 note = "That night is still being recorded, and can be filled once it has ended."
                 return Receipt("already stored", night, note=note, waits=True)
-            # Services write under this lock, and so does `eupnea forget`.
-            with locked(night.folder):
-                if night.withdrawn:
-                    return Receipt("already stored", night, note=_FORGOTTEN)
-                mark_revised(night.folder)
-                both = filled(each.recording, arrival.recording, found.lag_s)
-                _, record = self._save(arrival_of(both), tags, night.night)
-                RunNotes(night.folder).keep_start(record.start)
+            both = arrival_of(filled(each.recording, arrival.recording, found.lag_s))
+            _, record = self._save(both, tags, night.night)
             del self._held[night]
-            announce_revision(self._settings.data_dir)
-            return Receipt(
-                "replaced", night, record, f"It adds {span(found.gain_s)} of readings to that night."
-            )
+            return Receipt("replaced", night, record, f"It adds {span(found.gain_s)} of readings.")
         return None
 
     def _gone(self, arrival: Arrival, held: Sequence[Held]) -> Receipt | None:
         """A fetch must not bring back a forgotten night, nor double one whose journal has expired."""
         if night := forgotten_night_of(arrival, self._root / self._settings.bed):
-            return Receipt("already stored", night, note=_FORGOTTEN)
-        for each in held:
-            summary = each.night.overview().summary if each.is_within(timedelta(0), arrival) else None
-            if (
-                summary
-                and summary.oximetry
-                and summary.oximetry.valid_s
-                and not each.night.journal_path.exists()
-            ):
-                return Receipt(
-                    "already stored", each.night, note="Its journal has expired, so it stays as it is."
-                )
+            return Receipt("already stored", night, note="That night was forgotten, and stays so.")
+        if night := expired_night_of(arrival, held):
+            return Receipt("already stored", night, note="Its journal has expired, so it stays as it is.")
         return None
 
     def _all_held(self) -> list[Held]:
@@ -233,7 +214,8 @@ class Intake:
         return name
 
     def _save(self, arrival: Arrival, tags: Sequence[str], name: str) -> tuple[StoredNight, AnalysedNight]:
-        record = self._store.save(arrival.recording, tags, name)
         night = self._store.at(self._settings.bed, name)
-        keep_fingerprint(night, arrival.fingerprint)
+        with revising(night, self._settings.data_dir) if is_from_sensors(night) else nullcontext():
+            record = self._store.save(arrival.recording, tags, name)
+            keep_fingerprint(night, arrival.fingerprint)
         return night, record

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from eupnea.engine.plan import night_name, start_in_name
 from eupnea.errors import InputError
-from eupnea.messages import AudioLevel, Message
+from eupnea.messages import AudioLevel, Message, NightStart
 from eupnea.messages.recording import Recording
 from eupnea.storage.copies import Arrival, Held
 from eupnea.storage.filling import FURTHEST_CLOCK_S
@@ -54,18 +54,31 @@ def live_nights_of(arrival: Arrival, held: Sequence[Held]) -> Iterator[Candidate
     yield from (candidate for _, candidate in sorted(found, key=lambda pair: -pair[0]))
 
 
-def _candidate(held: Held) -> Candidate | None:
-    night = held.night
-    with suppress(InputError, OSError):
-        with Journal(night.journal_path, read_only=True) as journal:
-            start = journal.start()
-        if start and start.start and (start.live or is_revised(night.folder)):
-            is_running = held.in_progress and time.time() < start.start_utc_s + start.planned_s + _OVERDUE_S
-            recording = _with_room_level(night)
-            if is_running:
-                recording = replace(recording, duration_s=start.planned_s)
-            return Candidate(held, recording, start.live, is_running)
+def is_from_sensors(night: StoredNight) -> bool:
+    """Whether running services may hold the night, or sinks have it."""
+    return _start_if_from_sensors(night) is not None
+
+
+def _start_if_from_sensors(night: StoredNight) -> NightStart | None:
+    with suppress(InputError, OSError), Journal(night.journal_path, read_only=True) as journal:
+        start = journal.start()
+        if start and (start.live or is_revised(night.folder)):
+            return start
     return None
+
+
+def _candidate(held: Held) -> Candidate | None:
+    start = _start_if_from_sensors(held.night)
+    if start is None or start.start is None:
+        return None
+    try:
+        recording = _with_room_level(held.night)
+    except (InputError, OSError):
+        return None
+    is_running = held.in_progress and time.time() < start.start_utc_s + start.planned_s + _OVERDUE_S
+    if is_running:
+        recording = replace(recording, duration_s=start.planned_s)
+    return Candidate(held, recording, start.live, is_running)
 
 
 def _with_room_level(night: StoredNight) -> Recording:
@@ -80,6 +93,16 @@ def _with_room_level(night: StoredNight) -> Recording:
         return heapq.merge(recording.messages(), levels, key=lambda message: message.t_s)
 
     return replace(recording, kinds={*recording.kinds, AudioLevel}, messages=messages)
+
+
+def expired_night_of(arrival: Arrival, held: Sequence[Held]) -> StoredNight | None:
+    """A night with oximetry in the arrival's hours, of which only the summary is left."""
+    for each in held:
+        if each.is_within(timedelta(0), arrival) and not each.night.journal_path.exists():
+            summary = each.night.overview().summary
+            if summary and summary.oximetry and summary.oximetry.valid_s:
+                return each.night
+    return None
 
 
 def forgotten_night_of(arrival: Arrival, bed_folder: Path) -> StoredNight | None:
