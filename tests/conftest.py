@@ -41,5 +41,7 @@ def private_home(tmp_path_factory, monkeypatch):
 def pytest_collection_modifyitems(items):
     """These mostly wait for servers, so they start first and the others fill the time."""
     items.sort(
-        key=lambda item: not item.nodeid.startswith(("tests/live/", "tests/deploy/", "tests/test_pack"))
+        key=lambda item: (
+            not item.nodeid.startswith(("tests/live/", "tests/deploy/", "tests/test_pack", "tests/web/"))
+        )
     )

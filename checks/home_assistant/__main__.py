@@ -10,9 +10,11 @@ from pathlib import Path
 from checks.nights import night
 from eupnea.live.broker import Broker
 from eupnea.messages import Health, Spo2
+from eupnea.report.several_nights import several_nights
+from eupnea.report.trend import TrendNight
 from eupnea.settings.schema import MqttSettings, Settings
 from eupnea.text.wording import shown_ahi
-from home_assistant.entities import LAST_NIGHT, LIVE
+from home_assistant.entities import LAST_NIGHT, LIVE, SEVERAL_NIGHTS
 from home_assistant.service import HomeAssistant, HomeAssistantOptions
 from tests.support.servers import Mosquitto, free_port
 
@@ -55,6 +57,14 @@ def steps(folder):
     blank = {"screening_result": "unavailable", "last_night_s_start": "unknown", "on_cpap": "unknown"}
     yield "forgetting it", service().forget("bedroom", short.start.night), blank
     yield "the night before it", written(whole), shown
+    results = several_nights([TrendNight.of(each.start.night, each.summary, []) for each in (older, whole)])
+    overall = {"overall_result": screening.category, "overall_nights_counted": "1"}
+    flags = {"more_nights_would_help": "on", "overall_result_is_on_treatment": "on"}
+    yield "several nights", service().show_several_nights("bedroom", results), overall | flags
+    gone = {"overall_result": "unavailable", "overall_ahi": "unknown"}
+    yield "forgetting them all", service().show_several_nights("bedroom", []), gone
+    battery = Health(bed="bedroom", producer="oximeter-reader", state="online", battery_pct=64)
+    yield "a battery", service().show(None, [battery]), {"oximeter_battery": "64"}
 
 
 def expect(folder, name, is_met):
@@ -74,7 +84,7 @@ def follow(folder, broker):
         for publication in publications:
             broker.publish(publication)
         expect(folder, step, lambda states, wanted=wanted: wanted.items() <= states.items())
-    expect(folder, "every entity", lambda states: len(states) == len(LAST_NIGHT + LIVE))
+    expect(folder, "every entity", lambda states: len(states) == len(LAST_NIGHT + LIVE + SEVERAL_NIGHTS) + 1)
     warnings = [line for line in (folder / "log").read_text().splitlines() if BLANKED not in line]
     sys.exit("\n".join(warnings) or 0)
 

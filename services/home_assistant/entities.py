@@ -64,19 +64,27 @@ def _usable_h(summary: Summary) -> float:
     return round(summary.screening.usable_s / 3600, 2)
 
 
-def _flag(key: str, name: str, icon: str, read: Callable[[Summary], bool]) -> Entity:
+def _flag(key: str, name: str, icon: str, read: Callable[[Summary], bool] | None = None) -> Entity:
     traits: dict[str, object] = {"payload_on": "True", "payload_off": "False", "icon": f"mdi:{icon}"}
     return Entity(key, name, traits, read, platform="binary_sensor")
 
 
+def _category(key: str, name: str, read: Callable[[Summary], object] | None = None) -> Entity:
+    traits: dict[str, object] = {"device_class": "enum", "options": list(get_args(Category))}
+    return Entity(key, name, traits | {"icon": "mdi:sleep"}, read)
+
+
+SEVERAL_NIGHTS = (
+    _category("overall_result", "Overall result"),
+    Entity("overall_ahi", "Overall AHI", _measure(AHI.unit, "lungs")),
+    Entity("overall_nights", "Overall nights counted", _measure("", "counter")),
+    _flag("overall_more_nights", "More nights would help", "calendar-plus"),
+    _flag("overall_on_treatment", "Overall result is on treatment", "air-filter"),
+)
+
 LAST_NIGHT = (
     Entity("started", "Last night's start", {"device_class": "timestamp"}),
-    Entity(
-        "category",
-        "Screening result",
-        {"device_class": "enum", "options": list(get_args(Category)), "icon": "mdi:sleep"},
-        lambda summary: summary.screening.category,
-    ),
+    _category("category", "Screening result", lambda summary: summary.screening.category),
     _flag("on_cpap", "On CPAP", "air-filter", lambda summary: summary.on_cpap),
     _flag("provisional", "Provisional result", "progress-clock", lambda summary: summary.provisional),
     *map(_of_figure, figures_in(Place.HOME_ASSISTANT)),
@@ -130,17 +138,27 @@ class Device:
         }
         for entity in entities:
             config = {"name": entity.name, "unique_id": f"{node}.{entity.key}", **entity.traits, **shared}
-            if entity not in LAST_NIGHT:
-                config |= {"state_topic": self.topic(entity.key), "expire_after": EXPIRE_AFTER_S}
+            if entity in LAST_NIGHT:
+                config = _from_retained(entity, self.topic("last-night")) | config
+            elif entity in SEVERAL_NIGHTS:
+                config = _from_retained(entity, self.topic("several-nights")) | config
             else:
-                config["state_topic"] = self.topic("last-night")
-                # `get`, since the night that the broker retains may be older than this entity.
-                config.setdefault("value_template", "{{ value_json.get('" + entity.key + "') }}")
-            if entity.key == "category":
-                # Some versions would show a forgotten night's result as the word "None".
-                config["availability_topic"] = self.topic("last-night")
-                config["availability_template"] = "{{ 'online' if value_json.category else 'offline' }}"
-                config["json_attributes_topic"] = self.topic("last-night")
-                config["json_attributes_template"] = "{{ value_json.details | tojson }}"
+                config |= {"state_topic": self.topic(entity.key), "expire_after": EXPIRE_AFTER_S}
             topic = f"{prefix}/{entity.platform}/{node}/{entity.key}/config"
             yield Publication(topic, msgspec.json.encode(config), retain=True)
+
+
+def _from_retained(entity: Entity, topic: str) -> dict[str, object]:
+    """The discovery keys of an entity that reads its key in a retained object."""
+    # `get`, since the night that the broker retains may be older than this entity.
+    config: dict[str, object] = {
+        "state_topic": topic,
+        "value_template": "{{ value_json.get('" + entity.key + "') }}",
+    }
+    if entity.traits.get("device_class") == "enum":
+        # Some versions would show a forgotten night's result as the word "None".
+        config["availability_topic"] = topic
+        config["availability_template"] = "{{ 'online' if value_json." + entity.key + " else 'offline' }}"
+        config["json_attributes_topic"] = topic
+        config["json_attributes_template"] = "{{ value_json.details | tojson }}"
+    return config

@@ -21,9 +21,11 @@ from eupnea.messages import (
     Summary,
 )
 from eupnea.messages.figures import AHI
+from eupnea.messages.several_nights import SeveralNights
 from eupnea.service import Options, Publication, Sink
+from eupnea.text.several_nights import RANGE_ASSUMPTION
 from eupnea.text.wording import shown_ahi
-from home_assistant.entities import BATTERIES, LAST_NIGHT, STATE_ROOT, Device
+from home_assistant.entities import BATTERIES, LAST_NIGHT, SEVERAL_NIGHTS, STATE_ROOT, Device, Entity
 from home_assistant.shown import ShownNight, ShownNights
 
 #: A reading older than this is a backlog or a replay, not the present. A minute's result comes late.
@@ -45,9 +47,10 @@ class HomeAssistantOptions(Options, kw_only=True, frozen=True):
 
 
 class HomeAssistant(Sink):
-    """Announces each bed to Home Assistant, with last night's results and the live readings."""
+    """Announces each bed to Home Assistant, with the result of several nights, last night's and live ones."""
 
     inputs = (Spo2, HeartMinute, SnoringMinute, NightResult, Health)
+    takes_several_nights = True
     options_type = HomeAssistantOptions
     options: HomeAssistantOptions
 
@@ -94,6 +97,13 @@ class HomeAssistant(Sink):
             publications += self._battery(health)
         return publications
 
+    def show_several_nights(self, bed: str, results: Sequence[SeveralNights]) -> Iterable[Publication]:
+        device = Device(bed)
+        state = _overall_state(results) if results else _blank(SEVERAL_NIGHTS)
+        # A bed with no result, such as the demo's, gets no entities for one.
+        discovery = device.discovery(self.options.discovery_prefix, SEVERAL_NIGHTS if results else ())
+        return [*discovery, Publication(device.topic("several-nights"), msgspec.json.encode(state), True)]
+
     def forget(self, bed: str, night: str) -> Iterable[Publication]:
         """Blank last night's entities if they show this night. Any night may then take its place."""
         recorded, simulated = Device(bed), Device(bed, simulated=True)
@@ -104,8 +114,7 @@ class HomeAssistant(Sink):
             devices = [recorded]
         for device in devices:
             self._shown.clear(device)
-        # Nulls, because Home Assistant ignores an empty message and would go on showing the old values.
-        blank = msgspec.json.encode(dict.fromkeys(entity.key for entity in LAST_NIGHT) | {"details": {}})
+        blank = msgspec.json.encode(_blank(LAST_NIGHT))
         return [Publication(device.topic("last-night"), blank, retain=True) for device in devices]
 
     def _announce(self, device: Device) -> Iterator[Publication]:
@@ -135,6 +144,23 @@ class HomeAssistant(Sink):
         self._batteries.clear()
         state = msgspec.json.encode(_state(night, summary))
         yield Publication(device.topic("last-night"), state, retain=True)
+
+
+def _blank(entities: Sequence[Entity]) -> dict[str, object]:
+    """Nulls, because Home Assistant ignores an empty message and would go on showing the old values."""
+    return {**dict.fromkeys(entity.key for entity in entities), "details": {}}
+
+
+def _overall_state(results: Sequence[SeveralNights]) -> dict[str, object]:
+    result, *others = results
+    return {
+        "overall_result": result.category,
+        "overall_ahi": int(shown_ahi(result.ahi_estimate)),
+        "overall_nights": len(result.nights),
+        "overall_more_nights": result.more_would_help,
+        "overall_on_treatment": result.treatment != "none",
+        "details": {**msgspec.to_builtins(result), "range_assumes": RANGE_ASSUMPTION, "apart": others},
+    }
 
 
 def _state(night: NightStart, summary: Summary) -> dict[str, object]:

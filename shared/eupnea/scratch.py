@@ -13,6 +13,8 @@ from typing import Self
 
 #: Where a folder cannot be locked, only its age shows that its owner is gone.
 _ABANDONED_AFTER_S = 86_400
+#: Several nights' journals.
+_RESERVED_BYTES = 200 * 2**20
 
 
 class ScratchFolder:
@@ -51,6 +53,12 @@ def remove_abandoned(parent: Path, prefix: str) -> None:
             lock = _lock(folder, wait=False)
             if lock is not None or folder.stat().st_mtime < time.time() - _ABANDONED_AFTER_S:
                 _remove(folder, lock)
+
+
+def spare_bytes(folder: Path) -> int:
+    """What may be written there and still leave room for the night that is being recorded."""
+    usage = shutil.disk_usage(folder)
+    return max(usage.free - min(_RESERVED_BYTES, usage.total // 10), 0)
 
 
 @contextmanager

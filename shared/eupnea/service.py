@@ -14,6 +14,7 @@ from msgspec import Struct
 
 from eupnea.clock import Clock
 from eupnea.messages import Message, NightStart
+from eupnea.messages.several_nights import SeveralNights
 
 Kinds = tuple[type[Message], ...]
 
@@ -150,6 +151,9 @@ class Publication:
 class Sink(Component):
     """Carries results out of Eupnea, for every bed and night. What it returns goes to the broker."""
 
+    #: Whether it is to be given `show_several_nights`.
+    takes_several_nights: ClassVar[bool] = False
+
     def write(self, night: NightStart, messages: Sequence[Message]) -> Iterable[Publication]:
         """Take a batch from the journal, in any order and perhaps not for the first time.
 
@@ -163,6 +167,10 @@ class Sink(Component):
 
         Raising `OSError` drops them.
         """
+        return ()
+
+    def show_several_nights(self, bed: str, results: Sequence[SeveralNights]) -> Iterable[Publication]:
+        """Take a bed's results of several nights, the leading one first, whenever they change."""
         return ()
 
     def publishes(self) -> Sequence[str]:

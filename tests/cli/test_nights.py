@@ -1,6 +1,5 @@
 import json
 import re
-from datetime import UTC, datetime
 from pathlib import Path
 from statistics import median
 
@@ -12,20 +11,13 @@ from eupnea.settings import load_settings
 from eupnea.storage.store import Store
 from eupnea.text.wording import shown_ahi
 from tests.support import browser
-from tests.support.report_nights import record, with_summary
+from tests.support.report_nights import record, store_night
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
 
-def store_night(day, night, tags=(), **changes):
-    start = datetime(2026, 3, day, 23, tzinfo=UTC)
-    stored = Store(load_settings()).at("bedroom", f"{start:%Y%m%d-%H%M%S}")
-    stored.create()
-    stored.write_report(
-        with_summary(night, **{"start": f"{start:%Y-%m-%dT%H:%M:%S}", "simulated": False, **changes})
-    )
-    stored.set_tags(tags)
-    return stored
+def rows_in(lines):
+    return [line for line in lines if line.startswith("202603")]
 
 
 @pytest.fixture
@@ -44,7 +36,8 @@ def ahis():
 def test_only_real_and_sufficient_nights_count(ahis, capsys):
     nights(tag=["alcohol"])
     lines = capsys.readouterr().out.splitlines()
-    assert [line.split()[1] for line in lines[4:7]] == ["simulated", "insufficient", "unfinished"]
+    assert [row.split()[1] for row in rows_in(lines)[3:]] == ["simulated", "insufficient", "unfinished"]
+    assert "3 nights together showed" in lines[0]
     overall, compared = (line for line in lines if line.startswith("Estimated AHI"))
     assert f"{shown_ahi(median(ahis))} /h (3 nights" in overall
     assert f"{shown_ahi(median(ahis[:2]))} /h (2 nights" in compared
@@ -132,7 +125,7 @@ def test_a_provisional_night_is_marked_and_counts_in_no_median(capsys):
     store_night(2, record(2.0, ("oximetry",)), provisional=True)
     nights("trend")
     printed = capsys.readouterr().out
-    assert ["provisional" in line for line in printed.splitlines()[1:3]] == [False, True]
+    assert ["provisional" in line for line in rows_in(printed.splitlines())] == [False, True]
     assert set(re.findall(r"\((\d+) night", printed)) == {"1"}
     assert "(provisional)" in Path("eupnea-trend.html").read_text()
 
@@ -143,7 +136,7 @@ def test_nights_on_cpap_are_marked_and_have_medians_of_their_own(capsys):
     store_night(2, untreated)
     nights("trend")
     lines = capsys.readouterr().out.splitlines()
-    assert ["on CPAP" in line for line in lines[1:3]] == [True, False]
+    assert ["on CPAP" in line for line in rows_in(lines)] == [True, False]
     _, compared = (line.split() for line in lines if line.startswith("ODI3"))
     assert compared[1::4] == [f"{night.summary.oximetry.odi3:.1f}" for night in (treated, untreated)]
     assert "With and without CPAP" in Path("eupnea-trend.html").read_text()

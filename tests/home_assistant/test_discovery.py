@@ -5,6 +5,8 @@ import jinja2
 import msgspec
 import pytest
 
+from eupnea.clock import Clock
+from eupnea.live import several_nights
 from eupnea.messages import (
     Health,
     HeartMinute,
@@ -16,8 +18,10 @@ from eupnea.messages import (
     Spo2,
     Summary,
 )
+from eupnea.settings import load_settings
 from home_assistant.service import HomeAssistant, HomeAssistantOptions
 from tests.support.home_assistant import HomeAssistantView
+from tests.support.report_nights import record, store_night
 
 changed = msgspec.structs.replace
 
@@ -227,3 +231,29 @@ def test_a_battery_appears_with_its_first_reading(sink, view):
     batteries = {name: state for name, state in view.states("Eupnea attic").items() if "battery" in name}
     assert batteries == {"Oximeter battery": "64"}
     assert view.config("Eupnea attic", "Oximeter battery")["device_class"] == "battery"
+
+
+def test_it_follows_the_result_of_several_nights_and_forget(sink, view, monkeypatch):
+    monkeypatch.setattr(several_nights, "_LOOK_PERIOD_S", 0)
+    offers = []
+
+    def offer(bed, results):
+        offers.append(view.take(sink.show_several_nights(bed, results)))
+        return True
+
+    def overall():
+        watch.tick()
+        states = view.states("Eupnea bedroom")
+        return [states[name] for name in ("Overall nights counted", "Overall result is on treatment")]
+
+    watch = several_nights.SeveralNightsWatch(load_settings(), Clock(), offer)
+    stored = [store_night(day, record(1.5, ("oximetry",))) for day in (1, 2, 3)]
+    assert overall() == overall() == ["3", "False"]
+    assert len(offers) == 1
+    stored[-1].set_tags(["cpap"])
+    assert overall() == ["1", "True"]
+    details = json.loads(view.latest["eupnea/home-assistant/bedroom/several-nights"])["details"]
+    assert sum(details["apart"][0]["counts"].values()) == 2
+    for night in stored:
+        night.forget()
+    assert overall() == ["None", "None"]

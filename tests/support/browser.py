@@ -34,3 +34,44 @@ def opened(browser, path, **options):
     finally:
         context.close()
     assert not faults, faults
+
+
+@contextmanager
+def visiting(browser, address, **options):
+    """The served page. Leaving fails if it raised, broke its policy, opened a dialog or left its site."""
+    faults = []
+    context = browser.new_context(base_url=address, **{"viewport": {"width": 1100, "height": 800}, **options})
+    context.set_default_timeout(90_000)
+    page = context.new_page()
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
+    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda call: call.url.startswith((address, "data:")) or faults.append(call.url))
+    try:
+        page.goto("/")
+        yield page
+    finally:
+        context.close()
+    assert not faults, faults
+
+
+def drop(page, *paths):
+    """Drag files or folders from the desktop onto the page."""
+    devtools = page.context.new_cdp_session(page)
+    data = {"items": [], "files": [str(path.resolve()) for path in paths], "dragOperationsMask": 1}
+    for step in ("dragEnter", "dragOver", "drop"):
+        devtools.send("Input.dispatchDragEvent", {"type": step, "x": 150, "y": 150, "data": data})
+
+
+def tab_to(page, name):
+    """Press Tab until the control with this text or label has the focus."""
+    label = "(it => it.ariaLabel ?? it.labels?.[0]?.innerText ?? it.innerText)(document.activeElement)"
+    for _ in range(60):
+        page.keyboard.press("Tab")
+        if page.evaluate(label).strip() == name:
+            return
+    raise AssertionError(f"Tab never reaches {name!r}")
+
+
+def fits_its_width(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from datetime import UTC, datetime
 from functools import cache
 from itertools import chain
 
@@ -10,8 +11,9 @@ import msgspec
 from eupnea.engine.pipeline import analyze_recording
 from eupnea.messages import NightResult, SnoreEvent, SoundMinute
 from eupnea.messages.analysed import AnalysedNight
-from eupnea.settings import Settings
+from eupnea.settings import Settings, load_settings
 from eupnea.simulation import simulate_night, simulate_sleeper
+from eupnea.storage.store import Store
 
 
 def sound_minutes(starts_s, duration_s, levels_db=None, *, deaf=(), calibrated=True):
@@ -52,3 +54,15 @@ def with_summary(night, **changes):
     summary = msgspec.structs.replace(night.summary, **changes)
     others = [message for message in night if not isinstance(message, NightResult)]
     return AnalysedNight(night.start, [*others, NightResult(summary=summary)])
+
+
+def store_night(day, night, tags=(), bed="bedroom", **changes):
+    """Store a summary and report as those of a recorded night in March 2026. It has no journal."""
+    start = datetime(2026, 3, day, 23, tzinfo=UTC)
+    stored = Store(load_settings()).at(bed, f"{start:%Y%m%d-%H%M%S}")
+    stored.create()
+    stored.write_report(
+        with_summary(night, **{"start": f"{start:%Y-%m-%dT%H:%M:%S}", "simulated": False, **changes})
+    )
+    stored.set_tags(tags)
+    return stored

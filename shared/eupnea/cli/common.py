@@ -16,6 +16,9 @@ ConfigFlag = Annotated[
     ),
 ]
 BedFlag = Annotated[str | None, typer.Option("--bed", help="The bed, in place of the one in the settings.")]
+ClipsFlag = Annotated[
+    bool, typer.Option("--clips", help="Let the report play about ten moments of a sound file.")
+]
 
 
 def bed_override(bed: str | None) -> dict[str, str]:

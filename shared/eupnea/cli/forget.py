@@ -1,15 +1,11 @@
 """`eupnea forget`."""
 
-import time
 from typing import Annotated
 
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag
-from eupnea.engine.plan import night_name
-from eupnea.errors import InputError
-from eupnea.live.removal import forget_everywhere
-from eupnea.live.schedule import current_window, read_command
+from eupnea.live.removal import check_has_ended, forget_everywhere
 from eupnea.settings import load_settings
 from eupnea.storage.store import Store
 
@@ -25,9 +21,7 @@ def forget(
     store = Store(settings)
     store.remove_abandoned_drafts()
     stored = store.find(night, bed, or_forgotten=True)
-    running = current_window(settings.night, read_command(settings), time.time())
-    if running and (stored.bed, stored.night) == (settings.bed, night_name(running.start)):
-        raise InputError(f"night {stored.night} is still running; `eupnea night stop` ends it")
+    check_has_ended(settings, stored)
     if not yes:
         typer.confirm(f"Remove night {stored.night} of {stored.bed} for good?", abort=True)
     places = forget_everywhere(settings, stored)

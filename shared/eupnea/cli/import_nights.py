@@ -10,7 +10,7 @@ from typing import Annotated, get_args
 
 import typer
 
-from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
+from eupnea.cli.common import BedFlag, ClipsFlag, ConfigFlag, bed_override
 from eupnea.cli.output import aligned, print_json
 from eupnea.cli.reading import progress, reads_files
 from eupnea.engine.discovery import enabled_services
@@ -18,11 +18,10 @@ from eupnea.errors import InputError
 from eupnea.readers import ReadOptions
 from eupnea.readers.beside import nothing_to_read, some_names
 from eupnea.readers.gathering import Gathering, SetAside
-from eupnea.readers.grouping import are_one_sleepers, group_files
+from eupnea.readers.grouping import group_files
 from eupnea.readers.survey import Survey
 from eupnea.settings import Settings, load_settings
-from eupnea.storage.intake import Intake
-from eupnea.study.importing import ImportRow, Outcome, import_group, set_aside_row
+from eupnea.study.importing import ImportRow, Outcome, import_groups, set_aside_row
 from eupnea.text.wording import printable, shown_ahi, span
 
 #: Files that were passed over get a line each, up to this many.
@@ -42,6 +41,7 @@ def import_nights(
     as_json: Annotated[bool, typer.Option("--json", help="Print the table as a JSON list.")] = False,
     bed: BedFlag = None,
     config: ConfigFlag = None,
+    clips: ClipsFlag = False,
 ) -> None:
     """Find the nights in folders, zips and memory cards, and store each once.
 
@@ -56,7 +56,7 @@ def import_nights(
         survey = Survey(reading.in_zone(settings.night.zone), gathering.set_aside)
         with progress(f"Reading {len(gathering.files)} files", len(gathering.files)) as advance_to:
             survey.read(gathering.files, advance_to)
-        rows = list(_store_all(survey, settings, tags or []))
+        rows = list(_store_all(survey, settings, tags or [], clips))
 
     if as_json:
         print_json([*rows, *map(set_aside_row, survey.set_aside)])
@@ -70,17 +70,12 @@ def import_nights(
         raise typer.Exit(1)
 
 
-def _store_all(survey: Survey, settings: Settings, tags: Sequence[str]) -> Iterator[ImportRow]:
+def _store_all(survey: Survey, settings: Settings, tags: Sequence[str], clips: bool) -> Iterator[ImportRow]:
     groups = group_files(survey, survey.signal_files)
-    if groups:
-        survey.check_offsets()
-    if survey.options.start and len(groups) > 1:
-        raise InputError("--start would give all of these nights one time; import that night's files alone")
-    intake = Intake(settings, hours_chosen=survey.options.chooses_hours, joins=are_one_sleepers(groups))
     with progress("Storing nights", len(groups)) as advance_to:
-        for done, group in enumerate(groups, start=1):
-            yield from import_group(survey, group, intake, tags)
-            advance_to(done)
+        stored = import_groups(survey, groups, settings, tags, clips=clips, on_progress=advance_to)
+        for done, (rows, group) in enumerate(zip(stored, groups, strict=True), start=1):
+            yield from rows
             if not sys.stderr.isatty():
                 print(f"{done} of {len(groups)}: {printable(str(group[0].file.label))}", file=sys.stderr)
 

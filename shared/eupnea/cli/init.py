@@ -10,7 +10,8 @@ from eupnea.cli.common import BedFlag, ConfigFlag
 from eupnea.engine.discovery import enabled_services
 from eupnea.settings import Settings
 from eupnea.settings.file import FILE_NAME, find_file
-from eupnea.setup.folder import SecretsFolder
+from eupnea.settings.schema import WEB_PASSWORD
+from eupnea.setup.folder import SecretsFolder, new_typed_password
 from eupnea.setup.machine import COMPOSE_BROKER, SENSORS, compose_profiles, joins_a_server
 
 #: Beside the settings; deploy/up.sh starts the profiles that it lists.
@@ -76,6 +77,7 @@ def init(
     )
     settings = write_settings(path, choices)
     folder = SecretsFolder(settings.secrets_dir)
+    folder.ensure(WEB_PASSWORD, new_typed_password)
     if not joins_a_server(settings):
         write_secrets(settings, folder)
         ensure_certificate(folder, [COMPOSE_BROKER, "localhost", "127.0.0.1", *(name or ())])

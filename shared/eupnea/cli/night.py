@@ -8,9 +8,9 @@ import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
 from eupnea.engine.plan import night_name
-from eupnea.live.schedule import current_window, describe_schedule, read_command, write_command
-from eupnea.messages import NightCommand
-from eupnea.settings import Settings, load_settings
+from eupnea.live.commands import give_command
+from eupnea.live.schedule import current_window, describe_schedule, read_command
+from eupnea.settings import load_settings
 from eupnea.storage.store import Store
 
 
@@ -30,7 +30,7 @@ def night(
     now_s = time.time()
     running = current_window(settings.night, read_command(settings), now_s)
     if action is not Action.STATUS:
-        _give(settings, action, now_s)
+        give_command(settings, "start" if action is Action.START else "stop", now_s)
     if action is Action.STOP and running:
         report = Store(settings).at(settings.bed, night_name(running.start)).report_path
         print(f"The night has ended. Its report will be at {report}")
@@ -41,19 +41,3 @@ def night(
 
         if not running_services(settings):
             print("No service is running here, so nothing is being recorded: start `eupnea run`.")
-
-
-def _give(settings: Settings, action: Action, now_s: float) -> None:
-    command = NightCommand(
-        bed=settings.bed,
-        producer="operator",
-        action="start" if action is Action.START else "stop",
-        utc_s=now_s,
-    )
-    if settings.mqtt.host:
-        from eupnea.live.broker import Broker
-
-        with Broker(settings) as broker:
-            broker.send(command)
-            broker.confirm()
-    write_command(settings, command)

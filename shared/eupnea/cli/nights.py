@@ -1,4 +1,4 @@
-"""`eupnea nights`: the stored nights, their tags and their trend."""
+"""`eupnea nights`: the stored nights, their result, their tags and their trend."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -8,11 +8,13 @@ from typing import Annotated, Literal
 import typer
 
 from eupnea.cli.common import BedFlag, ConfigFlag, bed_override
-from eupnea.cli.output import aligned, print_json
+from eupnea.cli.output import aligned, labelled, print_json, wrapped
 from eupnea.engine.discovery import load_entry
 from eupnea.errors import InputError
 from eupnea.export.files import write_files
 from eupnea.messages.bands import AHI_BANDS
+from eupnea.messages.several_nights import SeveralNights
+from eupnea.report.several_nights import several_nights
 from eupnea.report.trend import (
     COMPARISON_CAVEAT,
     MEASURES,
@@ -24,21 +26,29 @@ from eupnea.report.trend import (
     compare_cpap,
     spread,
     tag_caution,
+    tags_in,
 )
 from eupnea.settings import load_settings
-from eupnea.storage.cpap import has_cpap_tag
+from eupnea.storage.cpap import without_cpap_tag
+from eupnea.storage.listing import Listing
 from eupnea.storage.store import Store
-from eupnea.storage.stored_night import StoredNight
+from eupnea.storage.tagging import add_tags, remove_tags
+from eupnea.text.several_nights import (
+    NO_RESULT,
+    RANGE_ASSUMPTION,
+    counts_in_words,
+    days_in_words,
+    estimate_in_words,
+)
 from eupnea.text.wording import printable, span
 
-_LONGEST_TAG = 60
 _BAR_WIDTH = 20
 
 
 def nights(
     action: Annotated[
-        Literal["list", "trend", "tag", "untag"],
-        typer.Argument(help="list; trend, which also writes a page; tag; or untag."),
+        Literal["list", "result", "trend", "tag", "untag"],
+        typer.Argument(help="list; result or trend, each of which also writes a page; tag; or untag."),
     ] = "list",
     words: Annotated[
         list[str] | None,
@@ -48,71 +58,81 @@ def nights(
         list[str] | None, typer.Option(help="Compare nights with and without this tag. Default: each tag.")
     ] = None,
     last: Annotated[int | None, typer.Option(min=1, help="Only this many of the latest nights.")] = None,
-    out: Annotated[Path | None, typer.Option(help="The trend page. Default: eupnea-trend.html.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The page. Default: eupnea-doctor.html or eupnea-trend.html.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the nights as JSON.")] = False,
     bed: BedFlag = None,
     config: ConfigFlag = None,
 ) -> None:
-    """List the stored nights, tag them, and draw their trend."""
+    """Give one result from the latest nights. List them all, tag them, and draw their trend."""
     settings = load_settings(config, bed_override(bed))
     store = Store(settings)
     if action in ("tag", "untag"):
         name, *tags = [*(words or [""]), *(tag or [])]
         if not name or not tags:
             raise InputError(f"give a night and a tag, as in `eupnea nights {action} last alcohol`")
-        _retag(store.find(name, settings.bed), tags, adding=action == "tag")
+        night = store.find(name, settings.bed)
+        (add_tags if action == "tag" else remove_tags)(night, tags)
+        print(f"{night.night}: {printable(', '.join(night.tags())) or 'no tags'}")
         return
     if words:
         raise InputError(f"{words[0]}: `eupnea nights {action}` takes no night; to compare a tag, use --tag")
-    found = [_read(night) for night in store.nights(settings.bed)[-(last or 0) :]]
-    tags = _tags_to_compare(found, tag or [])
-    if as_json:
-        print_json(found)
-    elif found:
-        print("\n".join([*_table(found), *_medians(found), *_comparisons(found, tags)]))
-    else:
-        print(f"No nights are stored for {settings.bed}. `eupnea run` and `analyze --save` store them.")
-    if others := sorted({night.bed for night in store.nights()} - {settings.bed}):
-        print(f"Other beds have nights too (--bed): {printable(', '.join(others))}", file=sys.stderr)
-    if found and (out or (action == "trend" and not as_json)):
-        path = out or Path("eupnea-trend.html")
-        write_files(path.parent, {path.name: load_entry("eupnea.reports", "trend")(found, tags).encode()})
-        if not as_json:
-            print(f"\nTrend: {printable(str(path.resolve()))}")
-
-
-def _read(night: StoredNight) -> TrendNight:
-    """One damaged night must not hide the others, nor damaged tags their night."""
-    overview = night.overview()
-    for problem in overview.problems:
+    listed = Listing(settings).of(settings.bed)[-(last or 0) :]
+    for problem in (problem for each in listed for problem in each.problems):
         print(f"eupnea: {printable(problem)}", file=sys.stderr)
-    if overview.summary is None and night.summary_path.exists():
-        return TrendNight(night.night, overview.tags, "damaged")
-    return TrendNight.of(night.night, overview.summary, overview.tags)
+    found = [each.night for each in listed]
+    tags = _tags_to_compare(found, tag or [])
+    results = several_nights(found)
+    if as_json:
+        print_json(results if action == "result" else found)
+    elif not found:
+        print(f"No nights are stored for {settings.bed}. `eupnea run` and `analyze --save` store them.")
+    elif action == "result":
+        print("\n".join(_result(results)) or NO_RESULT)
+    else:
+        lead = [*_result(results), ""] if results else []
+        print("\n".join([*lead, *_table(found), *_medians(found), *_comparisons(found, tags)]))
+    if others := [each for each in store.beds() if each != settings.bed and store.nights_by_name(each)]:
+        print(f"Other beds have nights too (--bed): {printable(', '.join(others))}", file=sys.stderr)
+
+    wants_page = out or (action != "list" and not as_json)
+    if wants_page and action == "result" and results:
+        page = load_entry("eupnea.reports", "several-nights")(found)
+        _write(page, out or Path("eupnea-doctor.html"), "For your doctor", as_json)
+    elif wants_page and action != "result" and found:
+        page = load_entry("eupnea.reports", "trend")(found, tags)
+        _write(page, out or Path("eupnea-trend.html"), "Trend", as_json)
 
 
-def _retag(night: StoredNight, tags: Sequence[str], *, adding: bool) -> None:
-    kept = {tag.casefold(): tag for tag in night.tags()}
-    for tag in (" ".join(tag.split()) for tag in tags):
-        if not adding:
-            if kept.pop(tag.casefold(), None) is None:
-                raise InputError(f"night {night.night} has no tag {tag!r}")
-        elif 0 < len(tag) <= _LONGEST_TAG and tag.isprintable():
-            kept.setdefault(tag.casefold(), tag)
-        else:
-            raise InputError(f"{tag!r}: a tag is 1 to {_LONGEST_TAG} printable characters")
-    night.set_tags(kept.values())
-    print(f"{night.night}: {printable(', '.join(night.tags())) or 'no tags'}")
+def _write(page: str, path: Path, title: str, quietly: bool) -> None:
+    write_files(path.parent, {path.name: page.encode()})
+    if not quietly:
+        print(f"\n{title}: {printable(str(path.resolve()))}")
 
 
 def _tags_to_compare(found: Sequence[TrendNight], asked: Sequence[str]) -> list[str]:
-    known = {tag.casefold(): tag for night in found if not night.simulated for tag in night.tags}
+    known = tags_in(found)
     for tag in asked:
-        if tag.casefold() not in known:
-            there_are = printable(", ".join(sorted(known.values()))) or "none"
+        if tag.casefold() not in map(str.casefold, known):
+            there_are = printable(", ".join(known)) or "none"
             raise InputError(f"no recorded night has the tag {tag!r}; the tags are: {there_are}")
-    # Nights on CPAP are compared with the others in any case.
-    return list(asked) or sorted(tag for tag in known.values() if not has_cpap_tag([tag]))
+    return list(asked) or without_cpap_tag(known)
+
+
+def _result(results: Sequence[SeveralNights]) -> Iterator[str]:
+    if not results:
+        return
+    result, *others = results
+    blocks = {
+        "Result": [f"{result.category}. {result.headline}"],
+        "AHI": [estimate_in_words(result), RANGE_ASSUMPTION],
+        "Nights": [f"{days_in_words(result)}: {counts_in_words(result)}.", result.outlook],
+        "Warning": result.cautions,
+        "Advice": result.advice,
+        "Apart": [f"{each.headline} {estimate_in_words(each)} {days_in_words(each)}." for each in others],
+    }
+    yield from labelled((label, wrapped(texts)) for label, texts in blocks.items())
 
 
 def _table(found: Sequence[TrendNight]) -> Iterator[str]:

@@ -72,12 +72,23 @@ def print_json(value: object) -> None:
 
 def print_summary(summary: Summary) -> None:
     """The night in a screenful."""
-    width = max(_NARROWEST, min(shutil.get_terminal_size().columns, _WIDEST)) - _LABEL_WIDTH
-    lines = [_title(summary), ""]
-    for label, texts in _blocks(summary, width):
-        for position, text in enumerate(texts):
-            lines.append(f"{'' if position else label:<{_LABEL_WIDTH}}{text}".rstrip())
-    print("\n".join(lines))
+    print("\n".join([_title(summary), "", *labelled(_blocks(summary))]))
+
+
+def labelled(blocks: Iterable[tuple[str, Sequence[str]]]) -> Iterator[str]:
+    """Each block's lines, with its label in the margin."""
+    for label, lines in blocks:
+        for position, line in enumerate(lines):
+            yield f"{'' if position else label:<{_LABEL_WIDTH}}{line}".rstrip()
+
+
+def wrapped(texts: Iterable[str]) -> list[str]:
+    """Lines that fit beside the margin."""
+    return [line for text in texts for line in textwrap.wrap(printable(text), _width())]
+
+
+def _width() -> int:
+    return max(_NARROWEST, min(shutil.get_terminal_size().columns, _WIDEST)) - _LABEL_WIDTH
 
 
 def aligned(rows: Sequence[Sequence[str]], right: range = range(0)) -> Iterator[str]:
@@ -98,19 +109,15 @@ def _title(summary: Summary) -> str:
     return f"{marks}{when}, {span(summary.duration_s)}{', on CPAP' * summary.on_cpap}"
 
 
-def _blocks(summary: Summary, width: int) -> Iterator[tuple[str, list[str]]]:
+def _blocks(summary: Summary) -> Iterator[tuple[str, list[str]]]:
     """Each label with its lines."""
-
-    def wrapped(texts: Iterable[str]) -> list[str]:
-        return [line for text in texts for line in textwrap.wrap(printable(text), width)]
-
     screening = summary.screening
     yield "Result", wrapped([f"{screening.category}. {screening.headline}"])
     yield "AHI", wrapped(_estimate(screening))
     for heading in SECTIONS:
         entries = section_figures(summary, heading, Place.TERMINAL)
         items = [f"{entry.title} {shown(entry, summary)}" for entry in entries if entry is not AHI]
-        yield _LABELS.get(heading, heading), _packed(items, width)
+        yield _LABELS.get(heading, heading), _packed(items, _width())
     yield "Snores", wrapped(_snores(summary))
     yield "Hours", _hours(summary)
     for warning in summary.warnings:

@@ -12,7 +12,7 @@ from eupnea.messages.recording import sends_signal
 
 
 def anonymized(record: AnalysedNight) -> AnalysedNight:
-    """The night without its date, clock time, bed, sources, or anything that a sensor or file reader wrote.
+    """The night without its date, clock time, bed, sources, clips, or anything that a sensor or reader wrote.
 
     A name or serial cannot be picked out of free text reliably, so such text is dropped whole.
     """

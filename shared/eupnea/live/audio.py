@@ -1,6 +1,5 @@
 """Audio between processes by ZeroMQ, so that it touches neither the broker nor the disk."""
 
-import ipaddress
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +13,7 @@ from eupnea.errors import InputError, UnavailableError
 from eupnea.messages import Audio
 from eupnea.messages.wire import BadMessageError, check_envelope
 from eupnea.settings import Secret, Settings
+from eupnea.settings.schema import is_loopback
 
 #: CURVE secret keys in `secrets_dir`, as Z85 text. Both ends hold both, and work out the public halves.
 SERVER_KEY, CLIENT_KEY = "audio-server.key", "audio-client.key"
@@ -151,6 +151,6 @@ def _is_local(endpoint: str) -> bool:
     try:
         parts = urlsplit(endpoint)
         host = parts.hostname or ""
-        return parts.scheme == "ipc" or host == "localhost" or ipaddress.ip_address(host).is_loopback
+        return parts.scheme == "ipc" or is_loopback(host)
     except ValueError:
         return False

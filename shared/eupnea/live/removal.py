@@ -2,24 +2,34 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 
 from eupnea.engine.discovery import ServiceSpec, enabled_services
-from eupnea.errors import UnavailableError
+from eupnea.engine.plan import night_name
+from eupnea.errors import InputError, UnavailableError
 from eupnea.live.broker import RETAINED_WAIT_S, Broker, Delivery
+from eupnea.live.schedule import current_window, read_command
 from eupnea.live.topics import filters
 from eupnea.messages import NightResult, NightStart
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.messages.wire import BadMessageError, receive
+from eupnea.report.several_nights import several_nights
 from eupnea.service import Publication, Sink
 from eupnea.settings import Settings
 from eupnea.storage.forgetting import stop_writers
+from eupnea.storage.listing import Listing
 from eupnea.storage.remains import summary_record
 from eupnea.storage.store import Store
 from eupnea.storage.stored_night import StoredNight
 
 log = logging.getLogger(__name__)
+
+
+def check_has_ended(settings: Settings, night: StoredNight) -> None:
+    running = current_window(settings.night, read_command(settings), time.time())
+    if running and (night.bed, night.night) == (settings.bed, night_name(running.start)):
+        raise InputError(f"night {night.night} is still running; `eupnea night stop` ends it")
 
 
 def forget_everywhere(settings: Settings, night: StoredNight) -> list[str]:
@@ -47,6 +57,7 @@ def forget_everywhere(settings: Settings, night: StoredNight) -> list[str]:
                 publications = list(spec.build().forget(night.bed, night.night))
                 # A machine with only sensors cannot know which night is the latest; the server does.
                 if broker and not settings.sensors_only:
+                    publications += _several_nights_without(night, spec.build(), settings)
                     _publish(broker, _with_latest_night(publications, spec, settings, night, retained))
         except OSError as error:
             raise UnavailableError(
@@ -70,6 +81,13 @@ def _clearing(night: StoredNight, retained: Mapping[str, bytes]) -> list[Publica
             if receive(topic, payload).night == night.night:
                 publications.append(Publication(topic, b"", retain=True))
     return publications
+
+
+def _several_nights_without(night: StoredNight, sink: Sink, settings: Settings) -> Iterable[Publication]:
+    if not sink.takes_several_nights:
+        return ()
+    others = [each for each in Listing(settings).nights(night.bed) if each.name != night.night]
+    return sink.show_several_nights(night.bed, several_nights(others))
 
 
 def _with_latest_night(

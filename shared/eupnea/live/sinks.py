@@ -14,6 +14,7 @@ from eupnea.errors import InputError
 from eupnea.live.health import HealthBoard, is_worth_logging
 from eupnea.live.live_night import LiveNight
 from eupnea.messages import Message, NightStart
+from eupnea.messages.several_nights import SeveralNights
 from eupnea.service import Publication, Sink
 from eupnea.storage.forgetting import sink_may_write
 from eupnea.storage.revisions import is_revised
@@ -63,6 +64,7 @@ class SinkFeed:
         self.name = spec.name
         self.kinds = kind_names(spec.cls.inputs)
         self._sink: Sink = spec.build()
+        self.takes_several_nights = self._sink.takes_several_nights
         self._publish, self._health, self._clock = publish, health, clock
         self._progress: dict[StoredNight, _Progress] = {}
         self._updates: dict[LiveNight | None, list[Message]] = defaultdict(list)
@@ -91,6 +93,11 @@ class SinkFeed:
                         self._show(night.pipeline.start, fresh)
 
     show_news = show_updates  # its released name
+
+    def show_several_nights(self, bed: str, results: Sequence[SeveralNights]) -> bool:
+        """Says whether the sink took them."""
+        outcome = self._attempt(lambda *_: self._sink.show_several_nights(bed, results), None, [])
+        return outcome is _Outcome.TAKEN
 
     def write_batch(self, night: LiveNight) -> bool:
         """Hand over the next of a night's messages, and say whether more may be waiting."""

@@ -17,6 +17,7 @@ from eupnea.live.heartbeat import Heartbeat
 from eupnea.live.live_night import LiveNight
 from eupnea.live.open_nights import NightKey, OpenNights
 from eupnea.live.recorder import Recorder
+from eupnea.live.several_nights import SeveralNightsWatch
 from eupnea.live.sinks import SinkFeed
 from eupnea.messages import Audio, Done, Message, NightResult, NightStart
 from eupnea.messages.wire import is_numbered
@@ -78,6 +79,11 @@ class Worker:
             )
             for spec in self._specs_of(Analysis)
             if NightResult in spec.cls.outputs and not spec.is_shadow and not self.is_replay
+        ]
+        self._watches = [
+            SeveralNightsWatch(settings, clock, sink.show_several_nights)
+            for sink in self._sinks
+            if sink.takes_several_nights and not self.is_replay
         ]
         self._heartbeats: dict[str, Heartbeat] = {}
         self._exits = ExitStack()
@@ -233,6 +239,8 @@ class Worker:
             self._guarded(partial(self._preview_and_recover, night))
         for filler in self._fillers:
             self._guarded(filler.tick)
+        for watch in self._watches:
+            self._guarded(watch.tick)
         self.nights.close_idle()
         self.nights.report_repairs()
         if self.link:

@@ -1,22 +1,45 @@
 """Everything that is known of one night."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from typing import TypeVar, cast
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, TypeVar, cast
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from eupnea.errors import InputError
 from eupnea.messages import Message, NightResult, NightStart, Summary
 
 M = TypeVar("M", bound=Message)
+ClipKind = Literal["snore", "pause"]
+
+
+class Clip(Struct, frozen=True):
+    """A moment of a sound file. It is no message, so it reaches neither a journal nor the broker."""
+
+    kind: ClipKind
+    #: The snore or pause, from the night's start.
+    t_s: float
+    duration_s: float
+    #: Where the sound begins.
+    from_s: float
+    mp3: bytes
 
 
 class AnalysedNight:
     """A night's messages by kind, from an analysis or a journal. Reports and exports are made of it."""
 
-    def __init__(self, start: NightStart, messages: Iterable[Message], *, damaged: bool = False) -> None:
+    def __init__(
+        self,
+        start: NightStart,
+        messages: Iterable[Message],
+        *,
+        damaged: bool = False,
+        clips: Sequence[Clip] = (),
+    ) -> None:
         self.start = start
+        #: Sound for the report to play. There is none unless the user asked for it.
+        self.clips = clips
         #: It comes from a damaged journal, and may lack messages.
         self.damaged = damaged
         self._by_kind: dict[type[Message], list[Message]] = defaultdict(list)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import count
 
 from eupnea.messages import Audio, Ecg, Message, RrIntervals, Spo2
 
@@ -32,3 +33,15 @@ class Recording:
     sources: list[str] = field(default_factory=list)
     simulated: bool = False
     on_cpap: bool = False
+
+    def watch(self, on_progress: Callable[[float], None]) -> None:
+        """From now on, report the seconds gone through. They count on when the messages are read again."""
+        messages, readings = self.messages, count()
+
+        def watched() -> Iterator[Message]:
+            before_s = next(readings) * self.duration_s
+            for message in messages():
+                on_progress(before_s + message.t_s)
+                yield message
+
+        self.messages = watched

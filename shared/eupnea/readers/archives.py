@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from eupnea.errors import InputError
 from eupnea.readers.file import display_name
 from eupnea.readers.source import NotARecordingError
+from eupnea.scratch import spare_bytes
 
 #: These hold for a zip together with the zips inside it. Ten years of a CPAP's card are 30,000 files.
 MAX_ZIP_FILES = 50_000
@@ -96,7 +97,7 @@ def unpack(path: Path, into: Path, allowance: Allowance) -> Iterator[tuple[PureP
         if members and all(member.flag_bits & _ENCRYPTED_FLAG for member in members):
             raise InputError(f"{name}: a zip with a password; unpack it first")
         into.mkdir()
-        if sum(member.file_size for member in members) > shutil.disk_usage(into).free:
+        if sum(member.file_size for member in members) > spare_bytes(into):
             raise InputError(f"{name}: too large for the temporary folder; point TMPDIR at a larger disk")
         for number, member in enumerate(members):
             inner = PurePosixPath(*_safe_name(member))

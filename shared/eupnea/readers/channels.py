@@ -12,6 +12,7 @@ from eupnea.readers import plausible
 from eupnea.readers.foreign import heart_rate_only
 from eupnea.readers.labels import Label, Rank, best_of, classify
 from eupnea.readers.options import ReadOptions
+from eupnea.readers.question import Question
 from eupnea.readers.source import NoSignalError, Source, Track
 from eupnea.readers.tracks import (
     ECG_RATES_HZ,
@@ -71,7 +72,8 @@ def add_tracks(source: Source, channels: Sequence[Channel], options: ReadOptions
         raise heart_rate_only(source.name)
     raise NoSignalError(
         f"{source.name}: no channel is labelled as SpO2 or ECG; it has {_labels(channels)}, "
-        "and if one of them is either, --channel picks it"
+        "and if one of them is either, --channel picks it",
+        question=Question("channels", tuple(channel.label for channel in channels)),
     )
 
 

@@ -77,6 +77,13 @@ class Gathering:
             for file in files:
                 self._add_file(file)
 
+    def add_contents(self, folder: Path) -> None:
+        """A folder whose own name means nothing to the user."""
+        files, closed = files_below(folder, PurePosixPath())
+        self.set_aside += closed
+        for file in files:
+            self._add_file(file)
+
     def _add_file(self, file: FoundFile, allowance: Allowance | None = None, depth: int = 0) -> None:
         if not is_archive(file.path):
             self.files.append(file)

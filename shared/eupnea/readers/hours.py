@@ -44,7 +44,7 @@ def requested_hours(timeline: Timeline) -> list[Span]:
 
 def describe(timeline: Timeline, hours: Span) -> str:
     """Such as "2026-03-14 23:10 to 06:10", or "+1:00 to +9:00" where there is no clock."""
-    begin, end = _flag_values(timeline, hours)
+    begin, end = flag_values(timeline, hours)
     if timeline.has_date and _length_s(timeline, hours) < 86_400:
         end = end.split()[-1]
     return f"{begin} to {end}"
@@ -52,7 +52,7 @@ def describe(timeline: Timeline, hours: Span) -> str:
 
 def as_flags(timeline: Timeline, hours: Span) -> str:
     """The flags that choose these hours."""
-    begin, end = (f'"{value}"' if " " in value else value for value in _flag_values(timeline, hours))
+    begin, end = (f'"{value}"' if " " in value else value for value in flag_values(timeline, hours))
     return f"--from {begin} --to {end}"
 
 
@@ -60,7 +60,7 @@ def _length_s(timeline: Timeline, hours: Span) -> float:
     return min(hours[1], timeline.end_s) - hours[0]
 
 
-def _flag_values(timeline: Timeline, hours: Span) -> tuple[str, str]:
+def flag_values(timeline: Timeline, hours: Span) -> tuple[str, str]:
     """The whole minutes around these hours."""
     begin_s, end_s = hours[0], min(hours[1], timeline.end_s)
     return _flag_value(timeline, begin_s), _flag_value(timeline, math.ceil(end_s) + 59)

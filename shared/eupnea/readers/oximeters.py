@@ -11,6 +11,7 @@ from eupnea.errors import InputError
 from eupnea.readers import plausible
 from eupnea.readers.file import File, stamp_in_name, unix_time_in_name
 from eupnea.readers.options import MAX_SMALL_BYTES, ReadOptions
+from eupnea.readers.question import Question, UnreadError
 from eupnea.readers.source import CLOCK_YEARS, NoSignalError, Source, check_duration, device_clock
 from eupnea.readers.tracks import LONGEST_PERIOD_S, NO_READING_CODES, OximetryRun, spo2_track
 
@@ -172,9 +173,10 @@ def _period_s(file: File, options: ReadOptions, stated_s: float) -> float:
     if 1 <= round(stated_s) <= LONGEST_PERIOD_S and abs(stated_s - round(stated_s)) < 0.25:
         return float(round(stated_s))
     if options.rate_hz is None:
-        raise InputError(
+        raise UnreadError(
             f"{file.name}: looks like an unfinished or damaged Viatom file, which does not say how far apart "
-            "its readings are; fetch it again, or give --rate (0.25 for a reading every 4 s)"
+            "its readings are; fetch it again, or give --rate (0.25 for a reading every 4 s)",
+            question=Question("rate"),
         )
     return 1 / options.rate_hz
 

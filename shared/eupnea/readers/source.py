@@ -7,6 +7,7 @@ from pathlib import Path
 
 from eupnea.errors import InputError
 from eupnea.messages import Message
+from eupnea.readers.question import Question, UnreadError
 
 Span = tuple[float, float]
 #: A moment (wall time unless it has a zone), a time of day with no date, or nothing.
@@ -18,14 +19,14 @@ CLOCK_YEARS = range(1971, 2100)
 MAX_FILE_S = 62 * 86_400.0
 
 
-class NoSignalError(InputError):
+class NoSignalError(UnreadError):
     """A file that is sound but holds nothing to analyse. Beside a real file it is only a warning.
 
     `on_cpap` is true for a CPAP machine's own file, which shows that the night was under treatment.
     """
 
-    def __init__(self, *args: object, on_cpap: bool = False) -> None:
-        super().__init__(*args)
+    def __init__(self, *args: object, on_cpap: bool = False, question: Question | None = None) -> None:
+        super().__init__(*args, question=question)
         self.on_cpap = on_cpap
 
 

@@ -1,7 +1,7 @@
 """The nights in a timeline, and the hours of each that are judged."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from eupnea.readers.traces import trace
 from eupnea.text.wording import span
 
 #: More signal than this is not all sleep.
-_LONGEST_SLEEP_S = 12 * 3600.0
+LONGEST_SLEEP_S = 12 * 3600.0
 _JUDGED_MINUTES = 8 * 60
 #: Whatever fits into this time is one night, however long a break it has.
 LONGEST_NIGHT_S = 14 * 3600.0
@@ -37,6 +37,8 @@ class NightHours:
 
     hours: Span
     warnings: tuple[str, ...] = ()
+    #: The hours are the likeliest sleep in a longer recording.
+    is_guess: bool = False
 
 
 def all_nights(timeline: Timeline) -> list[NightHours]:
@@ -72,7 +74,7 @@ def _nights_in(timeline: Timeline, window: Span) -> list[NightHours]:
     nights = []
     for stretch in stretches:
         found = _nights_of_stretch(timeline, stretch, asked=window != WHOLE)
-        nights += [NightHours(night.hours, (*night.warnings, *left_out[:_NIGHTS_NAMED])) for night in found]
+        nights += [replace(night, warnings=(*night.warnings, *left_out[:_NIGHTS_NAMED])) for night in found]
     return nights
 
 
@@ -90,10 +92,13 @@ def _nights_of_stretch(timeline: Timeline, stretch: Span, *, asked: bool) -> lis
     """`asked` says that the user chose these hours."""
     signal_s = total_s(within(timeline.spans, [stretch]))
     several_days = stretch[1] - stretch[0] > _LONGEST_DAY_S
-    if several_days or (signal_s > _LONGEST_SLEEP_S and not asked):
+    if several_days or (signal_s > LONGEST_SLEEP_S and not asked):
         sleeps = _likely_sleeps(timeline, stretch, several_days=several_days)
         if len(sleeps) > 1 or not asked:
-            return [NightHours(sleep, (_guess_in_words(timeline, sleep, signal_s),)) for sleep in sleeps]
+            return [
+                NightHours(sleep, (_guess_in_words(timeline, sleep, signal_s),), is_guess=True)
+                for sleep in sleeps
+            ]
     hours = _with_margins(timeline, stretch)
     if asked and hours != WHOLE:
         return [NightHours(hours, (f"Only the chosen hours were judged: {describe(timeline, hours)}.",))]

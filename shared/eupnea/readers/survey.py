@@ -1,7 +1,7 @@
 """Reading many files to learn what each holds and when, without keeping them all in memory."""
 
 import heapq
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache, lru_cache
@@ -43,10 +43,20 @@ class SignalFile:
 
 
 class Survey:
-    """Files sorted into those that hold a signal and those that are set aside."""
+    """Files sorted into those that hold a signal and those that are set aside.
 
-    def __init__(self, options: ReadOptions, set_aside: Iterable[SetAside] = ()) -> None:
+    `own_options` has the options of files that need other ones, by label.
+    """
+
+    def __init__(
+        self,
+        options: ReadOptions,
+        set_aside: Iterable[SetAside] = (),
+        own_options: Mapping[str, ReadOptions] | None = None,
+    ) -> None:
         self.options = options
+        self._own_options = own_options or {}
+        self._options_by_path: dict[Path, ReadOptions] = {}
         self.signal_files: list[SignalFile] = []
         self.set_aside = list(set_aside)
         self._source = lru_cache(_SOURCES_KEPT)(self._read_source)
@@ -54,6 +64,7 @@ class Survey:
 
     def read(self, files: Sequence[FoundFile], on_progress: Callable[[float], None] = lambda _: None) -> None:
         """`on_progress` is told how many of the files are done."""
+        self._options_by_path |= {f.path: self._own_options.get(str(f.label), self.options) for f in files}
         for file, outcome in each_once(files, self._source, on_progress):
             if isinstance(outcome, Source):
                 self.signal_files.append(self._summarised(file, outcome))
@@ -67,7 +78,12 @@ class Survey:
             names.add("")
         offsets_s = {name: t_s for name, t_s in self.options.offsets_s.items() if Path(name).name in names}
         sources = [self._source(file.file.path) for file in files]
-        return Timeline(sources, replace(self.options, offsets_s=offsets_s))
+        return Timeline(sources, replace(self.options_of(files), offsets_s=offsets_s))
+
+    def options_of(self, files: Sequence[SignalFile]) -> ReadOptions:
+        """For files that are put together. Hours that were chosen for one of them hold for all."""
+        every = (self._options_by_path[file.file.path] for file in files)
+        return next((options for options in every if options.chooses_hours), self.options)
 
     def check_offsets(self) -> None:
         known = {"", *(name for file in self.signal_files for name in file.names)}
@@ -82,7 +98,7 @@ class Survey:
 
     def _read_source(self, path: Path) -> Source:
         try:
-            return read_source(path, self.options)
+            return read_source(path, self._options_by_path[path])
         except InputError:
             raise
         except Exception as error:  # A reader's fault on one file must not cost the others.

@@ -1,25 +1,20 @@
 """The report of one night."""
 
-from collections.abc import Iterator
+import base64
 from functools import partial
-from itertools import zip_longest
 
 import msgspec
-import numpy as np
 from markupsafe import Markup
 
 from eupnea.messages import Desaturation, Summary
 from eupnea.messages.analysed import AnalysedNight
-from eupnea.messages.bands import AHI_BANDS
 from eupnea.report.left_out import left_out_lines
 from eupnea.report.page import asset, render_page
 from eupnea.report.still import draw_still, tick_times_s
 from eupnea.report.tables import SENSOR_WORDS, figure_tables, hour_lines
 from eupnea.report.timeline import timeline_rows
-from eupnea.text.wording import clock, shown_ahi, snore_count, started
+from eupnea.text.wording import clock, snore_count, started
 
-#: The AHI scale gives each of the four bands a quarter of its width.
-_SCALE_AHI = (*AHI_BANDS.values(), 90)
 _FALLS_LISTED = 5
 
 
@@ -36,7 +31,7 @@ def render_night(record: AnalysedNight) -> str:
     deepest_first = sorted(record.of(Desaturation), key=lambda fall: (fall.nadir_pct, -fall.depth_pct))
     return render_page(
         "night.html",
-        styles=("vendor/uPlot.min.css", "assets/night.css"),
+        styles=("vendor/uPlot.min.css", "assets/result.css", "assets/night.css"),
         script=licence + "\n".join(map(asset, scripts)),
         # Without "<", nothing in the data can close the element that holds it.
         data=Markup(data.replace("<", "\\u003c")),
@@ -45,10 +40,9 @@ def render_night(record: AnalysedNight) -> str:
         clock=partial(clock, summary),
         duration_s=duration_s,
         snore_count=snore_count,
-        shown_ahi=shown_ahi,
-        bands=dict(_band_limits()),
+        clips=record.clips,
+        base64=_base64,
         left_out=left_out_lines(summary),
-        on_scale=_scale_percent,
         basis=" and ".join(SENSOR_WORDS.get(sensor, sensor) for sensor in summary.screening.basis),
         sensors=_valid_times_s(summary),
         stills=[draw_still(row, duration_s) for row in rows],
@@ -59,16 +53,8 @@ def render_night(record: AnalysedNight) -> str:
     )
 
 
-def _band_limits() -> Iterator[tuple[str, str]]:
-    for (band, begins), ends in zip_longest(AHI_BANDS.items(), list(AHI_BANDS.values())[1:]):
-        if ends is None:
-            yield band, f"{begins} and up"
-        else:
-            yield band, f"{begins} to {ends}" if begins else f"under {ends}"
-
-
-def _scale_percent(ahi: float) -> float:
-    return round(float(np.interp(ahi, _SCALE_AHI, np.linspace(0, 100, len(_SCALE_AHI)))), 1)
+def _base64(content: bytes) -> str:
+    return base64.b64encode(content).decode()
 
 
 def _valid_times_s(summary: Summary) -> dict[str, float]:

@@ -9,18 +9,44 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from eupnea.report.scale import band_limits, scale_percent
+from eupnea.text.several_nights import (
+    RANGE_ASSUMPTION,
+    TREATMENT_TITLES,
+    counts_in_words,
+    days_in_words,
+    estimate_in_words,
+    nights_in_words,
+)
 from eupnea.text.wording import figure, shown_ahi, span
 
 _FOLDER = Path(__file__).parent
+_FILTERS = (
+    counts_in_words,
+    days_in_words,
+    estimate_in_words,
+    figure,
+    nights_in_words,
+    scale_percent,
+    shown_ahi,
+    span,
+)
 
 
 def render_page(template: str, *, styles: Sequence[str], script: str = "", **values: object) -> str:
     """The page's policy lets it run `script` and nothing else, and fetch nothing."""
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     style = "".join(map(asset, ["assets/page.css", *styles]))
-    page = _environment().get_template(template)
-    return page.render(policy=Markup(policy), style=Markup(style), script=Markup(script), **values)
+    page = environment().get_template(template)
+    return page.render(
+        policy=Markup(policy_for(script)), style=Markup(style), script=Markup(script), **values
+    )
+
+
+def policy_for(script: str) -> str:
+    """A content security policy for a page with all of its parts inside it."""
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    inside = "img-src data:; media-src data:; style-src 'unsafe-inline'"
+    return f"default-src 'none'; {inside}; script-src 'sha256-{digest}'"
 
 
 def asset(name: str) -> str:
@@ -28,13 +54,17 @@ def asset(name: str) -> str:
 
 
 @cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=FileSystemLoader(_FOLDER / "templates"),
+def environment(*folders: Path) -> Environment:
+    """The report's templates, after any in `folders`."""
+    made = Environment(
+        loader=FileSystemLoader([*folders, _FOLDER / "templates"]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(figure=figure, shown_ahi=shown_ahi, span=span)
-    return environment
+    made.filters.update({function.__name__: function for function in _FILTERS})
+    made.globals.update(
+        band_limits=band_limits, range_assumption=RANGE_ASSUMPTION, treatment_titles=TREATMENT_TITLES
+    )
+    return made

@@ -7,11 +7,12 @@ from statistics import median
 
 from eupnea.messages import Summary
 from eupnea.messages.figures import AHI, Figure, Place, figures_in
+from eupnea.text.advice import is_urgent, lowest_held_pct, oxygen_is_low
 from eupnea.text.wording import amount, shown_ahi, started
 
 COMPARISON_CAVEAT = "A difference does not show that the tag was its cause."
 
-_AHI_KEY = "ahi"
+AHI_KEY = "ahi"
 _FEW_NIGHTS = 5
 
 
@@ -30,6 +31,11 @@ class TrendNight:
     #: Some service had not finished, so the night has no figure that counts.
     provisional: bool = False
     on_cpap: bool = False
+    #: The sensors that its estimate rests on.
+    basis: list[str] = field(default_factory=list)
+    lowest_spo2_pct: float | None = None
+    #: Oxygen was low for long, or fell very low.
+    low_oxygen: bool = False
 
     @classmethod
     def of(cls, name: str, summary: Summary | None, tags: list[str]) -> "TrendNight":
@@ -50,6 +56,9 @@ class TrendNight:
             figures={} if summary.provisional else known,
             provisional=summary.provisional,
             on_cpap=summary.on_cpap,
+            basis=screening.basis,
+            lowest_spo2_pct=summary.oximetry.min_pct if summary.oximetry else None,
+            low_oxygen=oxygen_is_low(summary.oximetry) or is_urgent(lowest_held_pct(summary)),
         )
 
     @property
@@ -89,7 +98,7 @@ class Measure:
 
     @property
     def is_ahi(self) -> bool:
-        return self.key == _AHI_KEY
+        return self.key == AHI_KEY
 
     def number(self, value: float) -> str:
         return shown_ahi(value) if self.is_ahi else amount(value, self.unit, self.digits)
@@ -99,7 +108,7 @@ class Measure:
 
 
 def _key(figure: Figure) -> str:
-    return _AHI_KEY if figure is AHI else figure.key
+    return AHI_KEY if figure is AHI else figure.key
 
 
 MEASURES = tuple(
@@ -141,6 +150,12 @@ def spread(nights: Sequence[TrendNight], measure: Measure) -> Spread | None:
 def compare(nights: Sequence[TrendNight], tag: str) -> list[Comparison]:
     """Each measure that any night has, with the tag and without it."""
     return _compare(nights, lambda night: night.has(tag))
+
+
+def tags_in(nights: Sequence[TrendNight]) -> list[str]:
+    """The recorded nights' tags, each in one spelling."""
+    known = {tag.casefold(): tag for night in nights if not night.simulated for tag in night.tags}
+    return sorted(known.values())
 
 
 def compare_cpap(nights: Sequence[TrendNight]) -> list[Comparison]:

@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 from eupnea.messages.bands import AHI_BANDS
 from eupnea.report.page import render_page
+from eupnea.report.several_nights import several_nights
 from eupnea.report.trend import (
     COMPARISON_CAVEAT,
     MEASURES,
@@ -45,25 +47,29 @@ class Chart:
 
 def render_trend(nights: Sequence[TrendNight], tags: Sequence[str] = ()) -> str:
     """One HTML page of `nights`, oldest first, comparing those with and without each of `tags`."""
+    styles = ("assets/result.css", "assets/trend.css")
+    return render_page("trend.html", styles=styles, title="Nights over time", **trend_values(nights, tags))
+
+
+def trend_values(nights: Sequence[TrendNight], tags: Sequence[str]) -> dict[str, Any]:
+    """What `trend.html` and the templates that it includes need."""
     real = [night for night in nights if not night.simulated]
     measures = [measure for measure in MEASURES if spread(real, measure)]
-    return render_page(
-        "trend.html",
-        styles=("assets/trend.css",),
-        title="Nights over time",
-        nights=nights,
-        real=real,
-        measures=measures,
-        spread=spread,
-        charts=[_chart(real, measure) for measure in measures],
-        date_step=max(1, math.ceil(len(real) / _DATES_SHOWN)),
-        marked=tags[0] if len(tags) == 1 else None,
-        comparisons={tag: compare(real, tag) for tag in tags},
-        cpap=compare_cpap(real),
-        categories=AHI_BANDS,
-        caution=tag_caution,
-        caveat=COMPARISON_CAVEAT,
-    )
+    return {
+        "results": several_nights(nights),
+        "nights": nights,
+        "real": real,
+        "measures": measures,
+        "spread": spread,
+        "charts": [_chart(real, measure) for measure in measures],
+        "date_step": max(1, math.ceil(len(real) / _DATES_SHOWN)),
+        "marked": tags[0] if len(tags) == 1 else None,
+        "comparisons": {tag: compare(real, tag) for tag in tags},
+        "cpap": compare_cpap(real),
+        "categories": AHI_BANDS,
+        "caution": tag_caution,
+        "caveat": COMPARISON_CAVEAT,
+    }
 
 
 def _chart(nights: Sequence[TrendNight], measure: Measure) -> Chart:

@@ -6,6 +6,7 @@ from eupnea.settings.schema import (
     NightSettings,
     Secret,
     Settings,
+    WebSettings,
     load_settings,
     time_of_day,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "NightSettings",
     "Secret",
     "Settings",
+    "WebSettings",
     "load_settings",
     "time_of_day",
 ]

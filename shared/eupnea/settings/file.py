@@ -50,7 +50,7 @@ def environment_table() -> dict[str, Any]:
         keys = name.removeprefix("EUPNEA_").lower().split("__")
         if keys[0] == "services" and len(keys) > 1:
             keys[1] = keys[1].replace("_", "-")
-        value: Any = _LIST_ITEM.findall(text) if keys == ["beds"] else text
+        value: Any = _LIST_ITEM.findall(text) if keys in (["beds"], ["web", "names"]) else text
         table = merge(table, nested(keys, value))
     return table
 

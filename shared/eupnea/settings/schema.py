@@ -1,5 +1,6 @@
 """The tables of the settings, and checking what a user wrote against them."""
 
+import ipaddress
 import re
 from collections.abc import Mapping
 from datetime import time, tzinfo
@@ -17,6 +18,9 @@ from eupnea.service import Options
 from eupnea.settings.file import environment_table, find_file, merge, read_table
 
 T = TypeVar("T", bound=Options)
+
+#: The file of the page's password that `eupnea init` writes.
+WEB_PASSWORD = "web-password"
 
 _TIME_OF_DAY = re.compile(
     r"""
@@ -93,6 +97,23 @@ class AudioSettings(Options, frozen=True):
     bind: Annotated[str, Meta(description="Where spectrogram-cnn listens. Empty is the endpoint.")] = ""
 
 
+class WebSettings(Options, frozen=True):
+    host: Annotated[
+        str, Meta(description='Where `eupnea web` listens. "0.0.0.0" admits your network, with a password.')
+    ] = "127.0.0.1"
+    port: Annotated[int, Meta(ge=0, le=65535, description="Its port; 0 takes any free one.")] = 8321
+    names: Annotated[
+        list[str],
+        Meta(description="Its names beyond this machine's own. With any, it asks for the password."),
+    ] = []
+    login: Annotated[
+        bool, Meta(description="Ask for the password on loopback too, as on a machine with other users.")
+    ] = False
+    password_file: Annotated[Secret, Meta(description="The file in secrets_dir that holds its password.")] = (
+        Secret(WEB_PASSWORD)
+    )
+
+
 class Settings(Options, frozen=True):
     bed: Annotated[str, Meta(description="The bed that this machine's sensors and files belong to.")] = (
         "bedroom"
@@ -114,6 +135,7 @@ class Settings(Options, frozen=True):
     services: dict[str, dict[str, Any]] = {}
     #: Where these settings were read. Relative paths start from its folder.
     file: Path | None = None
+    web: WebSettings = field(default_factory=WebSettings)
 
     def __post_init__(self) -> None:
         for name in [self.bed, *(bed for bed in self.beds if bed != "*")]:
@@ -154,6 +176,13 @@ def load_settings(path: Path | None = None, overrides: Mapping[str, Any] | None 
     return _with_absolute_paths(
         msgspec.structs.replace(settings, file=file), file.parent if file else Path.cwd()
     )
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def time_of_day(text: str) -> time:

@@ -7,10 +7,17 @@ from pathlib import Path
 from eupnea.files import write_whole
 from eupnea.settings import Secret
 
+_CLEAR_CHARACTERS = "abcdefghjkmnpqrstuvwxyz23456789"
+
 
 def new_password() -> str:
     # Hexadecimal needs no quoting in a shell, a URL or InfluxQL.
     return secrets.token_hex(24)
+
+
+def new_typed_password() -> str:
+    """One that can be typed on a phone: 79 bits, with no two characters that look alike."""
+    return "-".join("".join(secrets.choice(_CLEAR_CHARACTERS) for _ in range(4)) for _ in range(4))
 
 
 class SecretsFolder:

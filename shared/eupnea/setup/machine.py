@@ -1,10 +1,9 @@
 """This machine's part in a stack, as its settings have it."""
 
-import ipaddress
-
 from eupnea.engine.discovery import services_here
 from eupnea.service import Analysis
 from eupnea.settings import Settings
+from eupnea.settings.schema import is_loopback
 
 #: The broker's name among the containers of deploy/compose.yaml.
 COMPOSE_BROKER = "mosquitto"
@@ -16,10 +15,7 @@ SENSORS = {"microphone": "mic-capture", "oximeter": "oximeter-reader", "heart": 
 
 def has_remote_broker(settings: Settings) -> bool:
     host = settings.mqtt.host
-    try:
-        return not ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host not in ("", "localhost", COMPOSE_BROKER)
+    return host not in ("", COMPOSE_BROKER) and not is_loopback(host)
 
 
 def joins_a_server(settings: Settings) -> bool:

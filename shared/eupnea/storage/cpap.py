@@ -15,6 +15,11 @@ def has_cpap_tag(tags: Iterable[str]) -> bool:
     return any(tag.casefold() == CPAP_TAG for tag in tags)
 
 
+def without_cpap_tag(tags: Iterable[str]) -> list[str]:
+    """The tags for a trend to compare. Nights on CPAP are set beside the others in any case."""
+    return [tag for tag in tags if not has_cpap_tag([tag])]
+
+
 def summary_with_cpap(summary: Summary, on_cpap: bool, lowest_pct: float | None = None) -> Summary:
     """The same figures, with the headline and advice for a night on CPAP or off it."""
     if summary.on_cpap == on_cpap:
@@ -31,4 +36,5 @@ def record_with_cpap(record: AnalysedNight, on_cpap: bool) -> AnalysedNight:
         else message
         for message in record
     )
-    return AnalysedNight(replace(record.start, on_cpap=on_cpap), messages, damaged=record.damaged)
+    start = replace(record.start, on_cpap=on_cpap)
+    return AnalysedNight(start, messages, damaged=record.damaged, clips=record.clips)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal
 
-from eupnea.messages import Spo2
+from eupnea.messages import Audio, Spo2
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.messages.recording import Recording
 from eupnea.readers.align import LONGEST_BREAK_S
@@ -47,12 +47,16 @@ class Intake:
     """The nights of the bed in the settings.
 
     `hours_chosen` says that the user chose the hours, which then replace other hours of the same files.
-    With `joins`, a further part or sensor of a stored night is added to it.
+    With `joins`, a further part or sensor of a stored night is added to it. With `clips`, the report of a
+    night with sound plays some of it.
     """
 
-    def __init__(self, settings: Settings, *, hours_chosen: bool = False, joins: bool = False) -> None:
+    def __init__(
+        self, settings: Settings, *, hours_chosen: bool = False, joins: bool = False, clips: bool = False
+    ) -> None:
         self._settings, self._hours_chosen = settings, hours_chosen
         self._joins = joins and not hours_chosen
+        self._clips = clips
         self._store = Store(settings)
         self._root = settings.data_dir / "nights"
         self._held: dict[StoredNight, Held] = {}
@@ -65,6 +69,8 @@ class Intake:
         with locked(self._root):
             held = self._all_held()
             filling = None if self._hours_chosen else self._fill(arrival, held, tags, is_own_device=False)
+            # The stored copy of a night keeps no sound from which to cut them.
+            afresh |= self._clips and Audio in recording.kinds
             return filling or self._place(arrival, held, tags, afresh)
 
     def store_fetched(self, recording: Recording) -> Receipt:
@@ -216,6 +222,6 @@ class Intake:
     def _save(self, arrival: Arrival, tags: Sequence[str], name: str) -> tuple[StoredNight, AnalysedNight]:
         night = self._store.at(self._settings.bed, name)
         with revising(night, self._settings.data_dir) if is_from_sensors(night) else nullcontext():
-            record = self._store.save(arrival.recording, tags, name)
+            record = self._store.save(arrival.recording, tags, name, clips=self._clips)
             keep_fingerprint(night, arrival.fingerprint)
         return night, record

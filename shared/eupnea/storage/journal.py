@@ -171,6 +171,11 @@ class Journal:
         )
         return [message for (payload,) in rows if (message := self._decode(kind, payload))]
 
+    def latest(self, producer: str, kind: str) -> Message | None:
+        query = "SELECT payload FROM messages WHERE kind = ? AND producer = ? ORDER BY seq DESC LIMIT 1"
+        rows = self._select(query, (kind, producer))
+        return self._decode(kind, rows[0][0]) if rows else None
+
     def previews(self, kinds: Collection[str]) -> list[Message]:
         rows = self._select(f"SELECT kind, payload FROM previews WHERE kind IN ({_marks(kinds)})", (*kinds,))
         return [message for kind, payload in rows if (message := self._decode(kind, payload))]

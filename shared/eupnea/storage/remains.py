@@ -32,7 +32,8 @@ def read_remains(night: StoredNight, zone: tzinfo | None, *, with_ecg: bool = Fa
             return Remains(record)
         others = [message for message in record if not isinstance(message, NightResult | NightStart)]
         if others:
-            return Remains(AnalysedNight(record.start, [*others, _result(summary)], damaged=record.damaged))
+            messages = [*others, _result(summary)]
+            return Remains(AnalysedNight(record.start, messages, damaged=record.damaged, clips=record.clips))
         loss = "is damaged" if record.damaged else "has expired"
     if summary is None:
         lack = "its summary is damaged" if night.summary_path.exists() else "it has no summary"

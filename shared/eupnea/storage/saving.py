@@ -23,11 +23,17 @@ _MESSAGES_PER_TRANSACTION = 200
 
 
 def save_night(
-    root: Path, settings: Settings, recording: Recording, tags: Iterable[str], name: str | None = None
+    root: Path,
+    settings: Settings,
+    recording: Recording,
+    tags: Iterable[str],
+    name: str | None = None,
+    *,
+    clips: bool = False,
 ) -> AnalysedNight:
     """Analyse a recording and store it under `root`, the folder of all beds.
 
-    A stored night of the same name is replaced, and its tags are kept.
+    A stored night of the same name is replaced, and its tags are kept. With `clips`, its report plays sound.
     """
     specs = enabled_services(settings)
     name = name or name_for(recording)
@@ -45,6 +51,8 @@ def save_night(
             while batch := list(islice(stored, _MESSAGES_PER_TRANSACTION)):
                 journal.append(batch)
         record = draft.record()
+        if clips:
+            _add_clips(draft, recording, record)
         draft.write_report(record)
         draft.set_tags(distinct_tags([*night.tags(), *tags]))
         _publish(draft.folder, night.folder)
@@ -74,6 +82,15 @@ def discard_night(root: Path, night: StoredNight) -> None:
     """Delete a night that another has taken over. It goes at once, or not at all."""
     with ScratchFolder(root, _DRAFT_PREFIX) as scratch:
         night.folder.rename(scratch.path / night.night)
+
+
+def _add_clips(night: StoredNight, recording: Recording, record: AnalysedNight) -> None:
+    # Imported here, since it needs NumPy and some services do without.
+    from eupnea.report.clips import cut_clips
+
+    if clips := cut_clips(recording, record):
+        record.clips = clips
+        night.set_clips(clips)
 
 
 def _publish(draft: Path, folder: Path) -> None:

@@ -33,6 +33,10 @@ class Store:
         """The same nights in the order of their names, for which no file has to be opened."""
         return [night for night in self._folders(bed) if not night.forgotten]
 
+    def beds(self) -> list[str]:
+        """The beds that have or had a night."""
+        return sorted(folder.name for folder in self._root.glob("[!.]*/"))
+
     def find(self, name: str, bed: str | None = None, *, or_forgotten: bool = False) -> StoredNight:
         """A night by its name, by the start of its name (a date, with or without dashes), or "last".
 
@@ -55,14 +59,16 @@ class Store:
             raise InputError(f"{name}: fits {names}; give the whole name, and --bed if need be")
         return found[0]
 
-    def save(self, recording: Recording, tags: Iterable[str] = (), name: str | None = None) -> AnalysedNight:
+    def save(
+        self, recording: Recording, tags: Iterable[str] = (), name: str | None = None, *, clips: bool = False
+    ) -> AnalysedNight:
         """Analyse a recording and store it. The same files again replace their night and keep its tags.
 
         Old journals expire here too, since no live service may ever run.
         """
         recorded = None if recording.simulated else recording.start
         self.expire(time.time(), recorded.timestamp() if recorded else None)
-        return save_night(self._root, self._settings, recording, tags, name)
+        return save_night(self._root, self._settings, recording, tags, name, clips=clips)
 
     def expire(self, now_utc_s: float, recorded_utc_s: float | None = None) -> list[StoredNight]:
         """Delete the journals last written more than `keep_days` ago, and return their nights.
@@ -82,8 +88,10 @@ class Store:
         remove_abandoned_drafts(self._root)
 
     def _folders(self, bed: str | None) -> list[StoredNight]:
-        found = (self.at(folder.parent.name, folder.name) for folder in self._root.glob("[!.]*/*/"))
-        return sorted(night for night in found if bed in (None, night.bed))
+        beds = (name for name in self.beds() if bed in (None, name))
+        return sorted(
+            self.at(name, folder.name) for name in beds for folder in (self._root / name).glob("*/")
+        )
 
 
 def _matching(name: str, nights: list[StoredNight]) -> list[StoredNight]:

@@ -15,7 +15,7 @@ from eupnea.engine.plan import start_in_name
 from eupnea.errors import InputError
 from eupnea.files import write_whole
 from eupnea.messages import Ecg, NightResult, NightStart, Summary
-from eupnea.messages.analysed import AnalysedNight
+from eupnea.messages.analysed import AnalysedNight, Clip
 from eupnea.messages.recording import Recording
 from eupnea.messages.wire import message_kinds
 from eupnea.scratch import locked
@@ -25,12 +25,15 @@ from eupnea.storage.journal import Journal, JournalError
 from eupnea.storage.repair import open_for_reading, set_aside_files
 from eupnea.storage.run_notes import RunNotes
 from eupnea.storage.signals import recording_of
+from eupnea.storage.summary_file import BriefSummary, SummaryHead
 
 T = TypeVar("T")
 
 JOURNAL = "journal.sqlite"
 _SUMMARY = "summary.json"
 _TAGS = "tags.json"
+#: Named for its format's version.
+_CLIPS = "clips-1.json"
 #: The report with the whole timeline, kept while a tag has it replaced by one drawn from the summary.
 _FULL_REPORT = "report-before-tag.html"
 _UNREADABLE = (InputError, OSError)
@@ -43,14 +46,6 @@ class Overview:
     summary: Summary | None
     tags: list[str]
     problems: list[str]
-
-
-class _SummaryHead(msgspec.Struct):
-    """The fields of a stored summary that are read on their own. The first release wrote only `start`."""
-
-    start: str | None = None
-    on_cpap: bool | None = None
-    provisional: bool | None = None
 
 
 @dataclass(frozen=True, order=True)
@@ -74,6 +69,10 @@ class StoredNight:
         return self.folder / "report.html"
 
     @property
+    def tags_path(self) -> Path:
+        return self.folder / _TAGS
+
+    @property
     def forgotten(self) -> bool:
         return forgetting.is_marked(self.folder, forgetting.FORGOTTEN)
 
@@ -82,15 +81,18 @@ class StoredNight:
         """Forgotten, or being forgotten: nothing more of it may be written anywhere."""
         return forgetting.is_marked(self.folder, forgetting.FORGETTING, forgetting.FORGOTTEN)
 
-    def summary(self) -> Summary | None:
-        """None until the night has ended. It is `provisional` while some service has yet to finish."""
-        summary = self._read(_SUMMARY, Summary)
-        head = self._read(_SUMMARY, _SummaryHead)
-        if summary is None or head is None:
+    def summary(self, *, brief: bool = False) -> Summary | None:
+        """None until the night has ended. It is `provisional` while some service has yet to finish.
+
+        A `brief` one lacks its minutes and snore events, and is read several times as fast.
+        """
+        stored = self._read(_SUMMARY, BriefSummary)
+        summary = stored and (stored.as_summary() if brief else self._read(_SUMMARY, Summary))
+        if stored is None or summary is None:
             return None
-        if head.provisional is None and self._is_preview(summary):
+        if stored.provisional is None and self._is_preview():
             summary = replace(summary, provisional=True)
-        return self.as_tagged(summary)
+        return summary_with_cpap(summary, summary.on_cpap or self._has_cpap_tag())
 
     def as_tagged(self, summary: Summary) -> Summary:
         """A summary of this night, on CPAP or off it as the tags have it."""
@@ -104,15 +106,24 @@ class StoredNight:
         tags = sorted(set(tags))
         with locked(self.folder):
             is_untagged = self._has_cpap_tag() and not has_cpap_tag(tags)
-            write_whole(self.folder / _TAGS, msgspec.json.encode(tags))
+            write_whole(self.tags_path, msgspec.json.encode(tags))
             if is_untagged or (has_cpap_tag(tags) and not self._summary_head().on_cpap):
                 self._reword(on_cpap=not is_untagged)
 
-    def overview(self) -> Overview:
+    def clips(self) -> list[Clip]:
+        """Damaged ones are left out, so that they cost nothing else of the night."""
+        with suppress(*_UNREADABLE):
+            return self._read(_CLIPS, list[Clip]) or []
+        return []
+
+    def set_clips(self, clips: list[Clip]) -> None:
+        write_whole(self.folder / _CLIPS, msgspec.json.encode(clips))
+
+    def overview(self, *, brief: bool = False) -> Overview:
         """The summary and tags, as far as they can be read. Damage raises nothing."""
         summary, tags, problems = None, [], []
         try:
-            summary = self.summary()
+            summary = self.summary(brief=brief)
         except _UNREADABLE as error:
             problems.append(str(error))
         try:
@@ -121,16 +132,19 @@ class StoredNight:
             problems.append(str(error))
         return Overview(summary, tags, problems)
 
-    def start_utc_s(self, zone: tzinfo | None) -> float:
+    def start_utc_s(self, zone: tzinfo | None, summary: Summary | None = None) -> float:
         """When it began: by its journal, its summary, its name, or else when it was stored.
 
         The summary and the name have a local time, which is taken to be in `zone`. Damage raises nothing.
+        A `summary` that is at hand spares reading it again.
         """
         with suppress(*_UNREADABLE), Journal(self.journal_path, read_only=True) as journal:
-            if start := journal.start():
-                return start.start_utc_s
+            # The first row, as a rule. `journal.start` would go through all of them.
+            for _, start in journal.after(0, [NightStart.kind], 1):
+                if isinstance(start, NightStart):
+                    return start.start_utc_s
         with suppress(OSError, ValueError, OverflowError):
-            if local := self._summary_head().start:
+            if local := (summary or self._summary_head()).start:
                 return datetime.fromisoformat(local).replace(tzinfo=zone).timestamp()
         with suppress(OSError, ValueError, OverflowError):
             return start_in_name(self.night).replace(tzinfo=zone).timestamp()
@@ -158,7 +172,7 @@ class StoredNight:
             messages = [*journal.messages(kinds), *journal.previews(kinds)]
             start = self._start(journal, fallback_start)
             damaged = journal.met_damage or bool(set_aside_files(self.journal_path))
-        record = AnalysedNight(start, messages, damaged=damaged)
+        record = AnalysedNight(start, messages, damaged=damaged, clips=self.clips())
         on_cpap = self._is_on_cpap(start.on_cpap)
         return record if on_cpap == start.on_cpap else record_with_cpap(record, on_cpap)
 
@@ -222,7 +236,7 @@ class StoredNight:
             note = f"This night's journal is gone. The whole timeline is in {_FULL_REPORT}, beside this page."
             result = NightResult(summary=replace(summary, warnings=[*summary.warnings, note]))
             page = load_entry("eupnea.reports", "night")(
-                AnalysedNight(self.start_from(summary, None), [result])
+                AnalysedNight(self.start_from(summary, None), [result], clips=self.clips())
             )
             self.report_path.replace(full_report)
             write_whole(self.report_path, page.encode())
@@ -238,19 +252,20 @@ class StoredNight:
             return start
         raise InputError(f"{self.journal_path}: the night's start is damaged, or was never received")
 
-    def _is_preview(self, summary: Summary) -> bool:
-        """Whether the journal holds this summary as a provisional one, and not as a final one."""
+    def _is_preview(self) -> bool:
+        """Whether the journal holds the stored summary as a provisional one, and not as a final one."""
         with suppress(*_UNREADABLE), Journal(self.journal_path, read_only=True) as journal:
             for preview in journal.previews([NightResult.kind]):
+                summary = self._read(_SUMMARY, Summary)
                 if isinstance(preview, NightResult) and preview.summary == summary:
                     finals = journal.stream(preview.producer, NightResult.kind)
                     return not any(isinstance(m, NightResult) and m.summary == summary for m in finals)
         return False
 
-    def _summary_head(self) -> _SummaryHead:
+    def _summary_head(self) -> SummaryHead:
         with suppress(*_UNREADABLE):
-            return self._read(_SUMMARY, _SummaryHead) or _SummaryHead()
-        return _SummaryHead()
+            return self._read(_SUMMARY, SummaryHead) or SummaryHead()
+        return SummaryHead()
 
     def _read(self, name: str, kind: type[T]) -> T | None:
         path = self.folder / name

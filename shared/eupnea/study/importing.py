@@ -1,6 +1,7 @@
 """Finding the nights in whatever was handed over, and storing each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Literal
 
 from msgspec import Struct
@@ -9,10 +10,11 @@ from eupnea.errors import InputError
 from eupnea.messages.recording import Recording
 from eupnea.readers.beside import began_during
 from eupnea.readers.gathering import SetAside
-from eupnea.readers.grouping import Group
+from eupnea.readers.grouping import Group, are_one_sleepers
 from eupnea.readers.source import NoSignalError
 from eupnea.readers.splitting import all_nights
 from eupnea.readers.survey import Survey
+from eupnea.settings import Settings
 from eupnea.storage.intake import Intake
 
 Outcome = Literal["stored", "replaced", "already stored", "failed", "passed over"]
@@ -32,7 +34,44 @@ class ImportRow(Struct, kw_only=True, frozen=True):
     note: str = ""
 
 
-def import_group(survey: Survey, group: Group, intake: Intake, tags: Sequence[str]) -> Iterator[ImportRow]:
+def import_groups(
+    survey: Survey,
+    groups: Sequence[Group],
+    settings: Settings,
+    tags: Sequence[str] = (),
+    *,
+    clips: bool = False,
+    on_progress: Callable[[float], None] = lambda _: None,
+) -> Iterator[list[ImportRow]]:
+    """Store every night, and yield each group's rows. `on_progress` counts groups, and parts of one."""
+    if groups:
+        survey.check_offsets()
+    if survey.options.start and len(groups) > 1:
+        raise InputError("--start would give all of these nights one time; import that night's files alone")
+    intakes = {
+        chosen: Intake(settings, hours_chosen=chosen, joins=are_one_sleepers(groups), clips=clips)
+        for chosen in (False, True)
+    }
+    # A night's signal is gone through for its fingerprint, for its analysis, and for any clips.
+    readings = 3 if clips else 2
+
+    def watch(done: int, recording: Recording, number: int, nights: int) -> None:
+        total_s = readings * max(recording.duration_s, 1)
+        recording.watch(lambda read_s: on_progress(done + (number + min(read_s / total_s, 1)) / nights))
+
+    for done, group in enumerate(groups):
+        intake = intakes[survey.options_of(group).chooses_hours]
+        yield list(_import_group(survey, group, intake, tags, partial(watch, done)))
+        on_progress(done + 1)
+
+
+def _import_group(
+    survey: Survey,
+    group: Group,
+    intake: Intake,
+    tags: Sequence[str],
+    watch: Callable[[Recording, int, int], None],
+) -> Iterator[ImportRow]:
     """Store each night of these files. Whatever goes wrong becomes a row, and costs no other night."""
     labels = [str(file.file.label) for file in group]
     try:
@@ -41,10 +80,11 @@ def import_group(survey: Survey, group: Group, intake: Intake, tags: Sequence[st
     except Exception as error:
         yield _unstored(labels, error)
         return
-    for night in nights:
+    for number, night in enumerate(nights):
         try:
             recording = timeline.cut(night.hours, night.warnings)
             recording.on_cpap |= began_during(recording, survey.cpap_times_s())
+            watch(recording, number, len(nights))
             used = [str(file.file.label) for file in group if not file.names.isdisjoint(recording.sources)]
             files = labels if len(nights) == 1 else used
             yield _stored(recording, files, intake, tags, night.warnings)

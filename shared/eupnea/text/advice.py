@@ -13,8 +13,9 @@ from eupnea.messages.causes import Cause, cause_in_words
 URGENT_PCT = 75.0
 NOTABLE_PAUSES_PER_H = 5.0
 
-_SYMPTOMS = "you are sleepy by day, wake up gasping, or someone has seen you stop breathing"
-_DRIVING = "Do not drive or use machinery when you feel sleepy."
+SYMPTOMS = "you are sleepy by day, wake up gasping, or someone has seen you stop breathing"
+DRIVING = "Do not drive or use machinery when you feel sleepy."
+NOT_A_DIAGNOSIS = "This is a screening, not a diagnosis."
 _HEADLINES = {
     "insufficient": "This night could not be screened for sleep apnea.",
     "normal": "This night showed few or no signs of sleep apnea.",
@@ -24,26 +25,26 @@ _HEADLINES = {
 }
 _ADVICE = {
     "insufficient": [
-        f"No result is not a good result. See a doctor, whatever you record, if {_SYMPTOMS}.",
+        f"No result is not a good result. See a doctor, whatever you record, if {SYMPTOMS}.",
     ],
     "normal": [
         "A normal result does not rule sleep apnea out: nights differ, and home sensors miss some events.",
-        f"See a doctor all the same if {_SYMPTOMS}.",
+        f"See a doctor all the same if {SYMPTOMS}.",
     ],
     "mild": [
         "Record two or three more nights, because a mild result often changes from one to the next.",
-        f"See a doctor if it repeats, if you have high blood pressure or heart disease, or if {_SYMPTOMS}.",
+        f"See a doctor if it repeats, if you have high blood pressure or heart disease, or if {SYMPTOMS}.",
         "Sleeping on your side and avoiding alcohol in the evening often help.",
     ],
     "moderate": [
         "See a doctor in the next few weeks, bring this report, and ask about a sleep study. "
         "Sleep apnea can be treated.",
-        _DRIVING,
+        DRIVING,
     ],
     "severe": [
         "Book a doctor's appointment now, bring this report, and ask about a sleep study. "
         "Untreated, severe sleep apnea strains the heart; treatment works well.",
-        _DRIVING,
+        DRIVING,
     ],
 }
 #: On CPAP the sleeper has a diagnosis, and a result says how well the treatment works.
@@ -57,25 +58,25 @@ _HEADLINES_ON_CPAP = {
 _CHECK_TREATMENT = "Check the mask for leaks, and that it stayed on. Do not change the pressure yourself."
 _ADVICE_ON_CPAP = {
     "insufficient": [
-        f"No result says nothing about your treatment. Tell the clinic that treats you if {_SYMPTOMS}.",
+        f"No result says nothing about your treatment. Tell the clinic that treats you if {SYMPTOMS}.",
     ],
     "normal": [
         "Normal here means treated, not cured: keep using your CPAP.",
-        f"Tell the clinic that treats you all the same if {_SYMPTOMS}.",
+        f"Tell the clinic that treats you all the same if {SYMPTOMS}.",
     ],
     "mild": [
         _CHECK_TREATMENT,
-        f"Keep using your CPAP, and tell the clinic that treats you if this repeats, or if {_SYMPTOMS}.",
+        f"Keep using your CPAP, and tell the clinic that treats you if this repeats, or if {SYMPTOMS}.",
     ],
     "moderate": [
         "Keep using your CPAP, and show this report to the clinic that treats you in the next few weeks.",
         _CHECK_TREATMENT,
-        _DRIVING,
+        DRIVING,
     ],
     "severe": [
         "Keep using your CPAP, and contact the clinic that treats you now: the treatment may need adjusting.",
         _CHECK_TREATMENT,
-        _DRIVING,
+        DRIVING,
     ],
 }
 
@@ -86,12 +87,21 @@ def with_advice(summary: Summary, lowest_pct: float | None = None) -> Summary:
     `lowest_pct` is the lowest saturation that lasted 10 s; by default, that of the summary's hours.
     """
     if lowest_pct is None:
-        levels_pct = (hour.lowest_spo2_pct for hour in summary.hours)
-        lowest_pct = min((level for level in levels_pct if level is not None), default=None)
+        lowest_pct = lowest_held_pct(summary)
     screening = replace(
         summary.screening, headline=headline(summary, lowest_pct), advice=list(advice(summary, lowest_pct))
     )
     return replace(summary, screening=screening)
+
+
+def lowest_held_pct(summary: Summary) -> float | None:
+    """The lowest saturation of the summary's hours that lasted 10 s."""
+    levels_pct = (hour.lowest_spo2_pct for hour in summary.hours)
+    return min((level for level in levels_pct if level is not None), default=None)
+
+
+def is_urgent(lowest_pct: float | None) -> bool:
+    return lowest_pct is not None and lowest_pct < URGENT_PCT
 
 
 def oxygen_is_low(oximetry: Oximetry | None) -> bool:
@@ -112,7 +122,7 @@ def low_oxygen_unexplained(summary: Summary) -> bool:
 def headline(summary: Summary, lowest_pct: float | None) -> str:
     """One sentence, or two where the category alone would reassure too much."""
     text = (_HEADLINES_ON_CPAP if summary.on_cpap else _HEADLINES)[summary.screening.category]
-    if lowest_pct is not None and lowest_pct < URGENT_PCT:
+    if is_urgent(lowest_pct):
         return f"{text} Oxygen readings fell very low."
     if low_oxygen_unexplained(summary):
         return f"{text} Oxygen readings were low."
@@ -129,7 +139,7 @@ def headline(summary: Summary, lowest_pct: float | None) -> str:
 def advice(summary: Summary, lowest_pct: float | None) -> Iterator[str]:
     """What to do, most pressing first. `lowest_pct` is the lowest saturation that lasted 10 s."""
     screening = summary.screening
-    if lowest_pct is not None and lowest_pct < URGENT_PCT:
+    if lowest_pct is not None and is_urgent(lowest_pct):
         yield (
             f"Your oxygen read {int(lowest_pct)} % or less for at least 10 seconds. Check that the sensor "
             "fits well: a loose one or a cold finger reads low. If it did fit, seek medical care at once."
@@ -148,7 +158,7 @@ def advice(summary: Summary, lowest_pct: float | None) -> Iterator[str]:
     if screening.basis == ["heart"]:
         yield "This rests on the heartbeat alone, which is a rough guide. An oximeter would make it firmer."
     yield from _snoring_evidence(summary)
-    yield "This is a screening, not a diagnosis."
+    yield NOT_A_DIAGNOSIS
 
 
 def _why_insufficient(summary: Summary) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from eupnea.errors import InputError
 from eupnea.readers.labels import Rank
 from eupnea.readers.options import ReadOptions
+from eupnea.readers.question import UnreadError
 from eupnea.readers.tables import refusals, reshape, unnamed
 from eupnea.readers.tables.cells import filled, is_data, is_value, mostly
 from eupnea.readers.tables.interval_lists import is_interval
@@ -212,7 +213,8 @@ def _check_width(name: str, layout: Layout) -> None:
         pulse = layout.values(layout.columns["pulse"])
         if len(pulse) and np.min(pulse[pulse != 0], initial=255) >= _LOWEST_PULSE_BPM <= np.median(pulse):
             return
-    raise InputError(
+    raise UnreadError(
         f"{name}, line {layout.sheet.head.index(wider[0]) + 1}: more cells than the header has names; if "
-        "they are decimal commas, save the table with semicolons, and otherwise name each with --columns"
+        "they are decimal commas, save the table with semicolons, and otherwise name each with --columns",
+        question=unnamed.columns_question(layout, {}),
     )

@@ -13,7 +13,7 @@ from eupnea.readers.tables.cells import filled, is_value
 from eupnea.readers.tables.layout import Layout
 from eupnea.readers.tables.names import Name, meaning
 from eupnea.readers.tables.sheets import Row, Sheet
-from eupnea.readers.tables.unnamed import columns_flag, outline, rises, row_above
+from eupnea.readers.tables.unnamed import columns_flag, columns_question, outline, rises, row_above
 from eupnea.readers.tracks import ECG_RATES_HZ
 
 #: Values under the name of a pulse may still be saturations, if their median is this high.
@@ -56,7 +56,10 @@ def no_signal(name: str, sheets: Sequence[Sheet]) -> NoSignalError:
     header = ",".join(cell.strip() for cell in row_above(layout, len(names)))[:60]
     table = f"a table headed {header!r}" if header.strip(",") and header.isprintable() else "a table"
     if hint := _hint(layout, names):
-        return NoSignalError(f"{name}: {table}, with no known column of SpO2, RR intervals or ECG; {hint}")
+        return NoSignalError(
+            f"{name}: {table}, with no known column of SpO2, RR intervals or ECG; {hint}",
+            question=columns_question(layout, {}),
+        )
     if any(each.role == "pulse" for each in names):
         return heart_rate_only(name)
     if _mentions_events(rows):

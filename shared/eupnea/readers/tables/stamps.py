@@ -14,6 +14,7 @@ from eupnea.arrays import Floats
 from eupnea.errors import InputError
 from eupnea.readers.file import date_in_name, unix_time_in_name
 from eupnea.readers.options import DateOrder
+from eupnea.readers.question import Question, UnreadError
 
 DAY_S = 86_400.0
 #: Spreadsheets count days from the end of 1899; this is their number for 1 January 1970.
@@ -202,8 +203,9 @@ def _likeliest_order(name: str, example: str, days: dict[DateOrder, Floats]) -> 
     unlikely = ("ymd", "mdy") if "." in example else ("ymd",)
     orders = [order for order in orders if order not in unlikely] or orders
     if len({first_day[order] for order in orders}) > 1:
-        raise InputError(
+        raise UnreadError(
             f"{name}: the date {example!r} may have the day or the month first; "
-            "give --date-order dmy or --date-order mdy"
+            "give --date-order dmy or --date-order mdy",
+            question=Question("date_order", (example,)),
         )
     return orders[0]

@@ -11,6 +11,7 @@ from eupnea.readers.file import File
 from eupnea.readers.foreign import EXPORT_INSTEAD
 from eupnea.readers.labels import Rank
 from eupnea.readers.options import ReadOptions
+from eupnea.readers.question import UnreadError
 from eupnea.readers.source import NoSignalError, NotARecordingError, Source, Track
 from eupnea.readers.tables import signals
 from eupnea.readers.tables.axis import spread_repeats
@@ -22,7 +23,7 @@ from eupnea.readers.tables.names import SIGNAL_TITLES, SIGNALS
 from eupnea.readers.tables.refusals import is_oscar
 from eupnea.readers.tables.sheets import Sheet
 from eupnea.readers.tables.timing import axis_of
-from eupnea.readers.tables.unnamed import columns_flag
+from eupnea.readers.tables.unnamed import columns_flag, columns_question
 
 #: No more rows than this, under a name such as "Mean SpO2", are a night's summary.
 _SUMMARY_ROWS = 2
@@ -61,12 +62,17 @@ def _check_signals(name: str, layout: Layout, columns: Columns) -> None:
     # With no times to keep pace with, only their shape tells intervals from a converter's counts.
     values = columns.values["rr"]
     as_ecg = f"give {columns_flag(layout, {layout.columns['rr']: 'ecg'})} with its samples a second in --rate"
+    question = columns_question(layout, {layout.columns["rr"]: "-"})
     if plausible.looks_like_ecg(values):
-        raise InputError(f"{name}: its values are a waveform, not RR intervals; if it is an ECG, {as_ecg}")
+        raise UnreadError(
+            f"{name}: its values are a waveform, not RR intervals; if it is an ECG, {as_ecg}",
+            question=question,
+        )
     if layout.guessed and plausible.may_be_a_waveform(values):
-        raise InputError(
+        raise UnreadError(
             f"{name}: its column has no known name, and may be RR intervals or a waveform; "
-            f"for intervals give --columns rr, and for an ECG {as_ecg}"
+            f"for intervals give --columns rr, and for an ECG {as_ecg}",
+            question=question,
         )
 
 

@@ -8,6 +8,7 @@ from eupnea.arrays import Floats, Mask
 from eupnea.errors import InputError
 from eupnea.readers.foreign import spot_readings
 from eupnea.readers.options import ReadOptions
+from eupnea.readers.question import Question, UnreadError
 from eupnea.readers.source import NotARecordingError, check_duration
 from eupnea.readers.tables import signals
 from eupnea.readers.tables.axis import Axis, Times, build_axis
@@ -15,7 +16,7 @@ from eupnea.readers.tables.columns import Columns
 from eupnea.readers.tables.layout import Layout
 from eupnea.readers.tables.names import SIGNALS, TIME_UNITS_S
 from eupnea.readers.tables.pace import SLOWEST_PACE_S
-from eupnea.readers.tables.unnamed import columns_flag
+from eupnea.readers.tables.unnamed import columns_flag, columns_question
 from eupnea.readers.tracks import ECG_RATES_HZ, LONGEST_PERIOD_S
 
 _TIME_HINT = "write it like 2025-03-06 22:20:56, or as seconds"
@@ -66,7 +67,9 @@ def _counted_axis(
         raise signals.not_intervals(name)
     else:
         usual = " (a MAX30102 is usually run at 25)" if "red" in columns.values else ""
-        raise InputError(f"{name}: {cause}; give its rows a second with --rate{usual}")
+        raise UnreadError(
+            f"{name}: {cause}; give its rows a second with --rate{usual}", question=Question("rate")
+        )
     check_duration(name, float(times_s[-1]))
     return Axis(rows=np.arange(len(times_s)), times_s=times_s)
 
@@ -165,10 +168,11 @@ def _in_seconds(name: str, layout: Layout, columns: Columns, times: Times) -> Ti
 def _check_not_milliseconds(name: str, layout: Layout, step: float) -> None:
     """Oximetry has no pace of its own: a step of 300 may be a logger's milliseconds or a watch's seconds."""
     if layout.units.get("elapsed") == "" and SLOWEST_PACE_S < step <= 1000 * LONGEST_PERIOD_S:
-        flag = columns_flag(layout, {layout.columns["elapsed"]: "time_ms"})
-        raise InputError(
-            f"{name}: its times go up by {step:.0f}; if those are milliseconds, give {flag}, "
-            "and if seconds, the readings are too far apart to show a dip"
+        roles = {layout.columns["elapsed"]: "time_ms"}
+        raise UnreadError(
+            f"{name}: its times go up by {step:.0f}; if those are milliseconds, give "
+            f"{columns_flag(layout, roles)}, and if seconds, the readings are too far apart to show a dip",
+            question=columns_question(layout, roles),
         )
 
 

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from eupnea.arrays import Floats
-from eupnea.errors import InputError
 from eupnea.readers import plausible
+from eupnea.readers.question import Question, UnreadError
 from eupnea.readers.tables.cells import filled, is_data, mostly
 from eupnea.readers.tables.interval_lists import is_list
 from eupnea.readers.tables.layout import Layout, assign
@@ -17,6 +17,8 @@ from eupnea.readers.tables.numbers import is_no_reading, is_number
 from eupnea.readers.tables.sheets import MAX_COLUMNS, Row, Sheet
 from eupnea.readers.tables.stamps import split_stamp
 
+#: How much of a table a question shows.
+_ROWS_ASKED_WITH, _LONGEST_CELL = 5, 40
 _UNKNOWN = Name("", "")
 #: Viatom's apps write the time before the date, in any language.
 _VIATOM_TIME = re.compile(r"\s*\d\d?:\d\d:\d\d.*\d{4}")
@@ -76,13 +78,28 @@ def row_above(layout: Layout, width: int) -> Row:
 
 def columns_flag(layout: Layout, roles: dict[int, str]) -> str:
     """The flag that gives these columns their roles, and keeps the layout's dates and times."""
+    listed = ",".join(_every_role(layout, roles))
+    return f"--columns={listed}" if listed.startswith("-") else f"--columns {listed}"
+
+
+def columns_question(layout: Layout, roles: dict[int, str]) -> Question:
+    """The table's first rows, with the roles of that flag as a suggestion."""
+    data = [row for row in layout.sheet.head[layout.first_row :] if is_data(row)][:_ROWS_ASKED_WITH]
+    width = min(max(map(len, data), default=0), MAX_COLUMNS)
+    rows = [layout.header or row_above(layout, width), *data]
+    cells = tuple(
+        tuple(cell.strip()[:_LONGEST_CELL] for cell in [*row, *[""] * width][:width]) for row in rows
+    )
+    return Question("columns", _every_role(layout, roles), cells)
+
+
+def _every_role(layout: Layout, roles: dict[int, str]) -> tuple[str, ...]:
     words = {"clock": "time", "elapsed": "time", "am_pm": "time", "date": "date"}
     by_column = {at: words.get(role, role) for role, at in layout.columns.items()}
     if "elapsed" in layout.columns and (unit := layout.units.get("elapsed")):
         by_column[layout.columns["elapsed"]] = f"time_{unit}"
     by_column |= roles
-    listed = ",".join(by_column.get(column, "-") for column in range(max(by_column) + 1))
-    return f"--columns={listed}" if listed.startswith("-") else f"--columns {listed}"
+    return tuple(by_column.get(column, "-") for column in range(max(by_column, default=-1) + 1))
 
 
 def rises(values: Floats) -> bool:
@@ -180,9 +197,10 @@ def _oximetry(name: str, layout: Layout, names: list[Name]) -> bool:
     order_is_known = names[at + 1].role == "pulse" or _is_viatoms(layout)
     if not order_is_known and len(plausible.readings_in(first)) and _could_be_oximetry(second, first):
         flags = (columns_flag(layout, {at: a, at + 1: b}) for a, b in (("spo2", "pulse"), ("pulse", "spo2")))
-        raise InputError(
+        raise UnreadError(
             f"{name}: its columns have no known names, and both {at + 1} and {at + 2} could be SpO2; "
-            f"give {' or '.join(flags)}"
+            f"give {' or '.join(flags)}",
+            question=columns_question(layout, {}),
         )
     layout.columns |= {"spo2": at, "pulse": at + 1}
     layout.warnings.append(

@@ -1,0 +1,32 @@
+"""One answer from several nights. It is worked out from stored nights, and travels on no topic."""
+
+from typing import Annotated, Literal
+
+from msgspec import Struct
+
+from eupnea.messages.bands import Category
+from eupnea.messages.base import means
+
+Treatment = Literal["none", "cpap", "other"]
+
+
+class SeveralNights(Struct, kw_only=True, frozen=True):
+    """The latest usable nights on one treatment, or on none."""
+
+    treatment: Annotated[Treatment, means('"other" is that of the tag "treatment".')]
+    category: Annotated[Category, means("The AHI band of the estimate.")]
+    ahi_estimate: Annotated[float, means("Events an hour, over all of the nights' usable time.")]
+    ahi_range: Annotated[
+        tuple[float, float] | None,
+        means("One night's own range, widened by how much nights differ; null if a night has none."),
+    ]
+    nights: Annotated[list[str], means("Their names, oldest first.")]
+    first_day: Annotated[str, means("The date on which the first began.")]
+    last_day: Annotated[str, means("The date on which the last began.")]
+    usable_s: Annotated[float, means("Their usable time together.")]
+    counts: Annotated[dict[str, int], means("How many of them fell in each band.")]
+    more_would_help: Annotated[bool, means("Further nights might well change the category.")]
+    headline: Annotated[str, means("The result in a sentence.")] = ""
+    outlook: Annotated[str, means("Whether more nights would help, in words.")] = ""
+    cautions: Annotated[list[str], means("What to bear in mind.")] = []
+    advice: Annotated[list[str], means("What to do.")] = []

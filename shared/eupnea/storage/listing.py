@@ -1,0 +1,79 @@
+"""A bed's stored nights, as a list and a trend show them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from eupnea.errors import InputError
+from eupnea.messages import NightResult, Summary
+from eupnea.report.trend import TrendNight
+from eupnea.settings import Settings
+from eupnea.storage.journal import Journal
+from eupnea.storage.store import Store
+from eupnea.storage.stored_night import StoredNight
+
+#: Changes whenever a file does; None for one that is not there.
+Stamp = tuple[int, int, int] | None
+
+
+@dataclass(frozen=True)
+class Listed:
+    """`problems` names each of the night's files that could not be read."""
+
+    night: TrendNight
+    problems: list[str]
+    start_utc_s: float
+
+
+class Listing:
+    """It remembers what it has read, so that listing again costs only a look at each night's files."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._store, self._zone = Store(settings), settings.night.zone
+        self._known: dict[str, dict[str, tuple[Sequence[Stamp], Listed]]] = {}
+
+    def of(self, bed: str) -> list[Listed]:
+        """In the order in which they began. One damaged night does not hide the others."""
+        earlier, known = self._known.get(bed, {}), {}
+        for night in self._store.nights_by_name(bed):
+            stamps = _stamps(night)
+            entry = earlier.get(night.night)
+            known[night.night] = entry if entry and entry[0] == stamps else (stamps, self._read(night))
+        self._known[bed] = known
+        return sorted((listed for _, listed in known.values()), key=lambda listed: listed.start_utc_s)
+
+    def nights(self, bed: str) -> list[TrendNight]:
+        return [listed.night for listed in self.of(bed)]
+
+    def _read(self, night: StoredNight) -> Listed:
+        overview = night.overview(brief=True)
+        if overview.summary is None and night.summary_path.exists():
+            shown = TrendNight(night.night, overview.tags, "damaged")
+        else:
+            shown = TrendNight.of(night.night, overview.summary or _received_summary(night), overview.tags)
+        return Listed(shown, overview.problems, night.start_utc_s(self._zone, overview.summary))
+
+
+def _received_summary(night: StoredNight) -> Summary | None:
+    """Of a night that another machine analysed, only the journal here has the summary."""
+    with suppress(InputError, OSError), Journal(night.journal_path, read_only=True) as journal:
+        for result in journal.messages([NightResult.kind]):
+            if isinstance(result, NightResult) and not result.shadow:
+                return night.as_tagged(result.summary)
+    return None
+
+
+def _stamps(night: StoredNight) -> list[Stamp]:
+    summary = _stamp(night.summary_path)
+    journal = night.journal_path
+    others = [] if summary else [journal, journal.with_name(f"{journal.name}-wal")]
+    return [summary, *map(_stamp, [night.tags_path, *others])]
+
+
+def _stamp(path: Path) -> Stamp:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size

@@ -1,0 +1,32 @@
+"""The shapes in which a stored summary is read. Its minutes and snores are nearly all of its size."""
+
+from msgspec import Raw, Struct
+from msgspec.structs import asdict
+
+from eupnea.messages import Snoring, Summary
+
+
+class SummaryHead(Struct):
+    """The fields that are read on their own. The first release wrote only `start`."""
+
+    start: str | None = None
+    on_cpap: bool | None = None
+    provisional: bool | None = None
+
+
+class _BriefSnoring(Snoring, kw_only=True, frozen=True):
+    events: Raw = Raw()  # type: ignore[assignment]
+
+
+class BriefSummary(Summary, kw_only=True, frozen=True):
+    """A summary whose long lists are passed over, and whose `provisional` is None if it was not written."""
+
+    minutes: Raw  # type: ignore[assignment]
+    snoring: _BriefSnoring | None
+    provisional: bool | None = None  # type: ignore[assignment]
+
+    def as_summary(self) -> Summary:
+        """With no minutes and no snore events."""
+        snoring = Snoring(**asdict(self.snoring) | {"events": []}) if self.snoring else None
+        changes = {"minutes": [], "snoring": snoring, "provisional": bool(self.provisional)}
+        return Summary(**asdict(self) | changes)
