@@ -4,11 +4,14 @@ BIN := $(VENV)/bin
 CHECKS := build/checks
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: help demo test lint docs dashboards bench wheel up down system-packages
+.PHONY: help web demo test lint docs dashboards bench wheel up down system-packages
 .PHONY: check-grafana check-home-assistant check-arm64
 
 help:  ## list these commands
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 22
+
+web: $(VENV)/.base  ## set up, and open the page on which to drop a night's files
+	@$(BIN)/eupnea web $(ARGS)
 
 demo: $(VENV)/.base  ## set up, and analyse a simulated night
 	@$(BIN)/eupnea demo --out build/demo

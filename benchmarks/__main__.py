@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import beds, files, live, nights
+from benchmarks import beds, files, live, nights, page
 
 BENCHMARKS = {
     "oximetry": files.oximetry,
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "live": live.live_stack,
     "nights": nights.ten_nights,
     "journal": nights.journal,
+    "year": page.a_year_of_nights,
     "beds": beds.many_beds,
 }
 

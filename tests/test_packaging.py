@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.web import Site
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -46,4 +48,6 @@ def test_a_clean_install_analyses_a_night(environment, source, tmp_path):
     )
     assert demo["heart"]["beats"] > 800
     assert demo["snoring"]["events"]
+    with Site(program=[environment / "eupnea"]) as site:
+        assert "/nights/" in site.add({"simulated.csv": Path("simulated.csv").read_bytes()}).location
     assert "calibrate" in run(environment / "eupnea", "--help")

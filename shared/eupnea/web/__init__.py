@@ -1,0 +1,1 @@
+"""The page for the bedside and the morning: `eupnea web`."""

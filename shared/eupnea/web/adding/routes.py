@@ -1,0 +1,196 @@
+"""The form, the upload, its progress, its questions and its outcome."""
+
+import time
+from collections.abc import AsyncIterator
+from urllib.parse import quote
+
+from msgspec.structs import replace
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.routing import Route
+
+from eupnea.errors import InputError
+from eupnea.web.adding.jobs import Job
+from eupnea.web.adding.orders import Answers, Asking, Failed, Order, Progress, Simulated, Stored
+from eupnea.web.adding.upload import MAX_UPLOAD_BYTES, MAX_UPLOAD_FILES, TooLargeError, check_room
+from eupnea.web.night import with_bar
+from eupnea.web.site import field, fragment, go_to, link, page, settings_of, site_of
+
+#: What a column can hold, by the words of `--columns`.
+_ROLES = {
+    "-": "Not used",
+    "time": "Time",
+    "date": "Date",
+    "time_s": "Seconds",
+    "time_ms": "Milliseconds",
+    "spo2": "Oxygen (SpO2)",
+    "pulse": "Pulse",
+    "motion": "Motion",
+    "pi": "Perfusion",
+    "rr": "RR interval",
+    "ecg": "ECG",
+    "red": "Red light",
+    "ir": "Infrared light",
+}
+
+
+def add_form(request: Request) -> Response:
+    is_first = not site_of(request).store.nights_by_name(settings_of(request).bed)
+    limits = {"most_gib": MAX_UPLOAD_BYTES // 2**30, "most_files": MAX_UPLOAD_FILES}
+    return page(request, "add.html", "Add nights", is_first=is_first, limits=limits)
+
+
+async def open_upload(request: Request) -> Response:
+    """The form announces its files, so that too many are refused before any is sent."""
+    jobs = site_of(request).jobs
+    for_all = Answers(
+        start=field(request, "start"),
+        from_time=field(request, "from_time"),
+        to_time=field(request, "to_time"),
+    )
+    for_all.check()
+    on_cpap, clips = bool(field(request, "on_cpap")), bool(field(request, "clips"))
+    job = await jobs.open(Order(settings_of(request).bed, for_all=for_all, on_cpap=on_cpap, clips=clips))
+    try:
+        check_room(jobs.folder, _count(request, "files"), _count(request, "bytes"))
+    except TooLargeError as error:
+        await jobs.drop(job)
+        raise HTTPException(413, str(error)) from error
+    return JSONResponse({"files": f"{_path(job)}/files", "job": link(request, _path(job))})
+
+
+async def receive_file(request: Request) -> Response:
+    job = _job(request)
+    if job.event or not job.upload:
+        raise HTTPException(409, "This upload is already complete.")
+
+    async def chunks() -> AsyncIterator[bytes]:
+        async for chunk in request.stream():
+            job.touched_s = time.monotonic()
+            yield chunk
+
+    try:
+        await job.upload.receive(request.query_params.get("name", ""), chunks())
+    except (InputError, OSError, ClientDisconnect) as error:
+        # Part of a file must never be analysed as the whole night.
+        await site_of(request).jobs.drop(job)
+        status = 413 if isinstance(error, TooLargeError) else 400
+        raise HTTPException(status, getattr(error, "strerror", None) or str(error)) from error
+    return Response(status_code=204)
+
+
+async def go_on(request: Request) -> Response:
+    """Analyse the upload, or do so again with an answer."""
+    job = _job(request)
+    if isinstance(job.event, Asking):
+        try:
+            _take_answer(request, job.order, job.event)
+        except InputError as error:
+            job.event = replace(job.event, cause=str(error), is_retry=True)
+            return go_to(request, _path(job))
+    elif job.event:
+        return go_to(request, _path(job))
+    elif job.upload and not job.upload.is_whole:
+        raise HTTPException(409, "A file of this upload is still on its way.")
+    site_of(request).jobs.start(job)
+    return go_to(request, _path(job))
+
+
+async def simulate(request: Request) -> Response:
+    jobs = site_of(request).jobs
+    job = await jobs.open(Order(settings_of(request).bed, simulated=True))
+    jobs.start(job)
+    return go_to(request, _path(job))
+
+
+async def cancel(request: Request) -> Response:
+    await site_of(request).jobs.drop(_job(request))
+    return go_to(request, "/add")
+
+
+def show(request: Request) -> Response:
+    job = _job(request)
+    match event := job.event or Progress("Receiving the files"):
+        case Progress():
+            return page(request, "progress.html", event.doing, url=_path(job), progress=event)
+        case Asking():
+            given = job.order.answers.get(event.files[0], Answers())
+            return page(
+                request,
+                "question.html",
+                "A question",
+                url=_path(job),
+                asking=event,
+                given=given,
+                roles=_ROLES,
+            )
+        case Simulated():
+            return with_bar(request, event.report)
+        case Failed():
+            raise HTTPException(422, event.cause)
+        case Stored():
+            return _outcome(request, job, event)
+
+
+def progress(request: Request) -> Response:
+    """The part that the page refreshes. Once there is more to show, it is told to load afresh."""
+    event = _job(request).event or Progress("Receiving the files")
+    if not isinstance(event, Progress):
+        return Response(status_code=205)
+    return HTMLResponse(fragment(request, "progress_bar.html", progress=event))
+
+
+def _outcome(request: Request, job: Job, stored: Stored) -> Response:
+    listed = {night.name: night for night in site_of(request).listing.nights(job.order.bed)}
+    # One may have been forgotten since.
+    names = list(dict.fromkeys(row.night for row in stored.rows if row.night in listed))
+    if len(names) == 1:
+        return go_to(request, f"/nights/{quote(str(names[0]))}", added=job.id)
+    title = f"{len(names)} nights" if names else "No night was found"
+    return page(request, "outcome.html", title, rows=stored.rows, listed=listed, has_nights=bool(names))
+
+
+def _take_answer(request: Request, order: Order, asking: Asking) -> None:
+    if field(request, "skip"):
+        order.skipped.update(asking.files)
+        return
+    form = request.state.form
+    typed: dict[str, object] = {
+        name: field(request, name) for name in ("date_order", "rate", "from_time", "to_time") if name in form
+    }
+    typed |= {name: tuple(form.getlist(name)) for name in ("columns", "channels") if name in form}
+    answers = {label: replace(order.answers.get(label, Answers()), **typed) for label in asking.files}
+    answers[asking.files[0]].check()
+    order.answers.update(answers)
+    if asking.question and asking.question.about == "hours":
+        order.hours_asked.update(asking.files)
+
+
+def _job(request: Request) -> Job:
+    if job := site_of(request).jobs.find(request.path_params["job"]):
+        return job
+    raise HTTPException(
+        404, "This upload is gone, and its files were removed. Any night that it gave is stored."
+    )
+
+
+def _path(job: Job) -> str:
+    return f"/uploads/{job.id}"
+
+
+def _count(request: Request, name: str) -> int:
+    text = field(request, name)[:20]
+    return int(text) if text.isdecimal() else 0
+
+
+ROUTES = [
+    Route("/add", add_form),
+    Route("/simulate", simulate, methods=["POST"]),
+    Route("/uploads", open_upload, methods=["POST"]),
+    Route("/uploads/{job}", show),
+    Route("/uploads/{job}", go_on, methods=["POST"]),
+    Route("/uploads/{job}/files", receive_file, methods=["PUT"]),
+    Route("/uploads/{job}/progress", progress),
+    Route("/uploads/{job}/cancel", cancel, methods=["POST"]),
+]

@@ -1,0 +1,57 @@
+"""All of a bed's nights: their result, list and trend, for people and for programs."""
+
+from urllib.parse import quote
+
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Route
+
+from eupnea.engine.discovery import load_entry
+from eupnea.report.several_nights import several_nights
+from eupnea.report.trend import TrendNight, tags_in
+from eupnea.report.trend_page import trend_values
+from eupnea.storage.cpap import without_cpap_tag
+from eupnea.text.several_nights import NO_RESULT
+from eupnea.web.adding.routes import add_form
+from eupnea.web.night import as_json, with_bar
+from eupnea.web.site import link, page, settings_of, site_of
+
+
+def home(request: Request) -> Response:
+    listed = site_of(request).listing.of(settings_of(request).bed)
+    if not listed:
+        return add_form(request)
+    nights = [each.night for each in listed]
+    return page(
+        request,
+        "nights.html",
+        "Your nights",
+        problems=[problem for each in listed for problem in each.problems],
+        no_result=NO_RESULT,
+        link_to=lambda name: link(request, f"/nights/{quote(name)}"),
+        **trend_values(nights, without_cpap_tag(tags_in(nights))),
+    )
+
+
+def for_the_doctor(request: Request) -> Response:
+    return with_bar(request, load_entry("eupnea.reports", "several-nights")(_nights(request)))
+
+
+def nights_json(request: Request) -> Response:
+    return as_json(_nights(request))
+
+
+def result_json(request: Request) -> Response:
+    return as_json(several_nights(_nights(request)))
+
+
+def _nights(request: Request) -> list[TrendNight]:
+    return site_of(request).listing.nights(settings_of(request).bed)
+
+
+ROUTES = [
+    Route("/", home),
+    Route("/doctor", for_the_doctor),
+    Route("/api/nights", nights_json),
+    Route("/api/result", result_json),
+]
