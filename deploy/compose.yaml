@@ -24,6 +24,7 @@ x-environment: &environment
 x-mounts:
   - &settings "${STACK_DIR:?run make up}/settings:/settings:ro"
   - &data "${STACK_DIR}/data:/data"
+  - &shown-nights "${STACK_DIR}/settings/.home-assistant:/settings/.home-assistant"  # home-assistant's `state_dir`
   # Whole folders, unlike `devices`, let a container start without its sensor and find it when plugged in.
   # The cgroup rules say which devices it may open.
   - &devices /dev:/dev
@@ -208,7 +209,11 @@ services:
     <<: *service
     profiles: [server]
     command: [service, influx-writer]
-    environment: {<<: *environment, SERVICE: influx-writer, EUPNEA_BEDS: "*"}
+    environment:
+      <<: *environment
+      SERVICE: influx-writer
+      EUPNEA_BEDS: "*"
+      EUPNEA_SERVICES__INFLUX_WRITER__PAGE_URL: "${STACK_WEB_URL:-http://localhost:8321}"
     secrets: [mqtt-influx-writer, broker-ca.crt, influxdb-influx-writer]
     networks: [bus, storage]
 
@@ -221,7 +226,24 @@ services:
     volumes:
       - *settings
       - *data
-      - "${STACK_DIR}/settings/.home-assistant:/settings/.home-assistant"  # its `state_dir`
+      - *shown-nights
+
+  # To forget a night it must reach the broker, the database and what home-assistant has noted.
+  web:
+    <<: *service
+    profiles: [server]
+    command: [web, --no-browser, --host, 0.0.0.0, --port, "8321"]
+    ports: ["${STACK_WEB_PORT:-8321}:8321"]
+    hostname: "${STACK_HOSTNAME:-eupnea}"  # the name that it answers to
+    cpu_shares: 256  # so that an upload's analysis gives way to the recording
+    environment: *environment
+    secrets: [web-password, mqtt-operator, broker-ca.crt, influxdb-influx-writer]
+    volumes: [*settings, *data, *shown-nights]
+    networks: [bus, storage]
+    healthcheck:
+      <<: *timing
+      # Port 8321 (2081) is listening.
+      test: [CMD-SHELL, "grep -q ':2081 00000000:0000 0A' /proc/net/tcp"]
 
   demo:
     <<: *service
@@ -284,3 +306,4 @@ secrets:
   mqtt-spectrogram-cnn: {file: "${STACK_DIR}/secrets/mqtt-spectrogram-cnn"}
   mqtt-spo2-apnea: {file: "${STACK_DIR}/secrets/mqtt-spo2-apnea"}
   mqtt-ssi-aggregator: {file: "${STACK_DIR}/secrets/mqtt-ssi-aggregator"}
+  web-password: {file: "${STACK_DIR}/secrets/web-password"}

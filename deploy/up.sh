@@ -1,7 +1,7 @@
 #!/bin/sh
 # The Docker stack. It needs nothing but Docker with Compose.
 #
-#   up.sh                    build, write what settings and secrets are missing, start, and wait for Grafana
+#   up.sh                    build, write what settings and secrets are missing, start, and wait for the pages
 #   up.sh down               stop; nothing is deleted
 #   up.sh compose ARGUMENTS  any compose command, such as `ps` or `logs -f spo2-apnea`
 #   up.sh COMMAND ...        any eupnea command, such as `doctor`, `nights` or `init --bed attic`
@@ -73,6 +73,8 @@ export_variables() {
     STACK_TIMEZONE=${TZ:-$(readlink /etc/localtime | sed 's|.*/zoneinfo/||')}
     STACK_HIDRAW_MAJOR=$(awk '$2 == "hidraw" {print $1}' /proc/devices 2>/dev/null || true)
     export STACK_DIR STACK_TIMEZONE STACK_HIDRAW_MAJOR STACK_USER="$owner" STACK_WORK_DIR="$PWD"
+    STACK_HOSTNAME=$(uname -n) web_port=${STACK_WEB_PORT:-8321}
+    export STACK_HOSTNAME STACK_WEB_URL="${STACK_WEB_URL:-http://$STACK_HOSTNAME:${web_port##*:}}"
     gids=
     export_group STACK_I2C_GID i2c 65000
     export_group STACK_AUDIO_GID audio 65001
@@ -114,6 +116,7 @@ fingerprint() {
     {
         docker image inspect -f '{{.Id}}' eupnea:local
         echo "$deploy $STACK_DIR $owner $gids $STACK_TIMEZONE $STACK_HIDRAW_MAJOR ${STACK_GRAFANA_PORT:-3000}"
+        echo "$STACK_HOSTNAME $web_port $STACK_WEB_URL"
         [ ! -e "$STACK_DIR/.network" ] || cat "$deploy/compose.network.yaml"
         cat "$deploy/compose.yaml" "$deploy"/../mosquitto/*.conf "$deploy"/../grafana/provisioning/*/*
         cd "$STACK_DIR"
@@ -155,9 +158,11 @@ wait_for() {
 wait_for_servers() {
     wait_for influxdb curl -fsS http://127.0.0.1:8086/health
     rm -f "$mark"
+    wait_for web grep -q ':2081 00000000:0000 0A' /proc/net/tcp
+    echo "Page:     $STACK_WEB_URL, with the password in $STACK_DIR/secrets/web-password"
     wait_for grafana wget -qO /dev/null http://127.0.0.1:3000/api/health
     port=${STACK_GRAFANA_PORT:-3000}
-    grafana=http://$(uname -n):${port##*:}
+    grafana=http://$STACK_HOSTNAME:${port##*:}
     echo "Grafana:  $grafana, as admin with the password in $STACK_DIR/secrets/grafana-admin"
     [ -z "$demo" ] || echo "Demo:     $grafana/d/eupnea-tonight?var-origin=simulated&var-bed=demo&from=now-8h&to=now"
 }

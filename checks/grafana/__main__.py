@@ -53,7 +53,14 @@ def fill(writer, evening_s):
     writer.show(last.start, [replace(last.of(kind)[-1], provisional=True) for kind in totals])
     states = {"spo2-apnea": "", "oximeter-reader": "nothing answers at /dev/i2c-1; check the wiring. " * 3}
     reports = [
-        Health(bed="bedroom", producer=name, state="fault" if fault else "online", detail=fault, utc_s=utc_s)
+        Health(
+            bed="bedroom",
+            producer=name,
+            state="fault" if fault else "online",
+            detail=fault,
+            utc_s=utc_s,
+            battery_pct=64 if fault else None,
+        )
         for name, fault in states.items()
         for utc_s in range(int(time.time()) - 7200, int(time.time()), 20)
     ]

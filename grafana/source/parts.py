@@ -151,10 +151,14 @@ def listing(title: str, query: str) -> table.Panel:
 
 
 def night_link(panel: table.Panel, origin: str) -> table.Panel:
-    """The column `Night` opens Tonight on the hours from `Time` to `End`."""
+    """The column `Night` opens Tonight on the hours from `Time` to `End`, and `Report` its report."""
     hours = "from=${__data.fields.Time.numeric}&to=${__data.fields.End.numeric}"
     link = {"title": "Open this night", "url": f"{TONIGHT}?var-bed=${{bed}}&var-origin={origin}&{hours}"}
     panel.override_by_name("Night", style({"links": [link], "custom.minWidth": 190}))
+    report = "${page:raw}/nights/${__data.fields.Night}?bed=${bed}"
+    link = {"title": "Read this night's report", "url": report}
+    as_open = models.RegexMap(models.DashboardRegexMapOptions(".+", models.ValueMappingResult("Open")))
+    panel.override_by_name("Report", style({"links": [link], "mappings": [as_open], "custom.width": 80}))
     return panel.override_by_name("End", style(HIDDEN))
 
 
@@ -194,6 +198,18 @@ def page(title: str, name: str, refresh: str) -> dashboard.Dashboard:
         .refresh(refresh)
         .tooltip(models.DashboardCursorSync.CROSSHAIR)
         .link(dashboard.DashboardLink("Eupnea").type(models.DashboardLinkType.DASHBOARDS).tags(["eupnea"]))
+    )
+
+
+def page_address() -> dashboard.QueryVariable:
+    """Where `eupnea web` is, as influx-writer last said."""
+    return (
+        dashboard.QueryVariable("page")
+        .label("Page")
+        .hide(models.VariableHide.HIDE_VARIABLE)
+        .datasource(DATA_SOURCE)
+        .query('SELECT last("page_url") FROM "health"')
+        .refresh(models.VariableRefresh.ON_DASHBOARD_LOAD)
     )
 
 

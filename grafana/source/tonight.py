@@ -24,6 +24,7 @@ from grafana.source.parts import (
     listing,
     night_link,
     page,
+    page_address,
     style,
     words,
     wrapped,
@@ -74,7 +75,8 @@ def _over_time(selection: str, measurement: str, condition: str = "") -> str:
 
 def _add_result(board: dashboard.Dashboard) -> None:
     night = (
-        'SELECT "end_ms" AS "End", "name" AS "Night", "status" AS "Status", "on_cpap" AS "CPAP", '
+        'SELECT "end_ms" AS "End", "name" AS "Night", "name" AS "Report", "status" AS "Status", '
+        '"on_cpap" AS "CPAP", '
         '"ahi_low" AS "AHI from", "ahi_high" AS "AHI to", "basis" AS "Basis", "warnings" AS "Warnings" '
         + LATEST_NIGHT
     )
@@ -235,7 +237,7 @@ def build() -> dashboard.Dashboard:
         .current(models.VariableOption(True, "recorded", "recorded"))
         .allow_custom_value(False)
     )
-    board.with_variable(bed_selector("summary", ORIGIN))
+    board.with_variable(bed_selector("summary", ORIGIN)).with_variable(page_address())
     for name, measurement, colour, shown in (
         ("Desaturations", "desaturation", "red", True),
         ("Pauses in snoring", "snore_pause", "orange", False),

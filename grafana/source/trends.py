@@ -27,6 +27,7 @@ from grafana.source.parts import (
     listing,
     night_link,
     page,
+    page_address,
     style,
 )
 from influx_writer.points import summary_field
@@ -37,7 +38,9 @@ NO_ANSWER = f"{NIGHTS} AND \"category\" = 'insufficient'"
 
 
 def _each_night(**columns: str) -> str:
-    return "SELECT " + ", ".join(f'"{field}" AS "{title}"' for field, title in columns.items()) + f" {NIGHTS}"
+    """Titles by field. A field that is wanted twice is given again with an underscore after it."""
+    selection = ", ".join(f'"{field.rstrip("_")}" AS "{title}"' for field, title in columns.items())
+    return f"SELECT {selection} {NIGHTS}"
 
 
 def _overview() -> Iterator[stat.Panel]:
@@ -107,6 +110,7 @@ def _nights() -> table.Panel:
     query = _each_night(
         end_ms="End",
         name="Night",
+        name_="Report",
         category="Result",
         on_cpap="CPAP",
         ahi_estimate="AHI",
@@ -129,7 +133,7 @@ def _nights() -> table.Panel:
 
 def build() -> dashboard.Dashboard:
     board = page("Trends across nights", "trends", "1h").time("now-90d", "now")
-    board.with_variable(bed_selector("summary", RECORDED))
+    board.with_variable(bed_selector("summary", RECORDED)).with_variable(page_address())
     board.annotation(events("Too little signal", "summary", "headline", NO_ANSWER, "gray"))
     for panel in _overview():
         board.with_panel(panel.span(6))

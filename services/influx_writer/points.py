@@ -101,7 +101,7 @@ def result_points(night: NightStart, message: Message, now_s: float) -> Iterator
         yield Point(row.measurement, numbered, fields, time_ms)
 
 
-def health_points(reports: Sequence[Health], now_s: float) -> Iterator[Point]:
+def health_points(reports: Sequence[Health], now_s: float, page_url: str | None = None) -> Iterator[Point]:
     """Services' states, given in the order heard.
 
     None is dated after the next, or the broker's undated `offline` or a fast clock would hide what followed.
@@ -114,6 +114,7 @@ def health_points(reports: Sequence[Health], now_s: float) -> Iterator[Point]:
             time_ms = min(time_ms, next_ms[service] - 1)
         next_ms[service] = time_ms
         values = _own(health) | {"level": HEALTH_LEVELS[health.state], "heard_ms": time_ms, "utc_s": None}
+        values["page_url"] = page_url
         if health.utc_s is None:
             values["dropped"] = None  # the broker does not know the count
         yield Point("health", {"bed": health.bed, "producer": health.producer}, _fields(values), time_ms)

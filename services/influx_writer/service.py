@@ -30,6 +30,13 @@ class InfluxOptions(Options, kw_only=True, frozen=True):
     password_file: Annotated[Secret, Meta(description="The file in secrets_dir that holds its password.")] = (
         Secret("influxdb-influx-writer")
     )
+    page_url: Annotated[
+        str,
+        Meta(
+            description="Where a browser finds `eupnea web`, for Grafana's links to the reports.",
+            pattern=r"^https?://[^@\s]+\Z",
+        ),
+    ] = "http://localhost:8321"
 
 
 class InfluxWriter(Sink):
@@ -111,7 +118,9 @@ class InfluxWriter(Sink):
 
     def _points(self, night: NightStart | None, messages: Sequence[Message]) -> Iterator[Point]:
         now_s = time.time()
-        yield from health_points([message for message in messages if isinstance(message, Health)], now_s)
+        reports = [message for message in messages if isinstance(message, Health)]
+        # A dashboard's file cannot know the address, so it reads it from the latest of these points.
+        yield from health_points(reports, now_s, self.options.page_url.rstrip("/"))
         for message in messages:
             if night and isinstance(message, self.inputs) and not isinstance(message, NightStart | Health):
                 yield from result_points(night, message, now_s)

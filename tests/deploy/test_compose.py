@@ -50,12 +50,12 @@ def published(services):
 
 
 @pytest.mark.parametrize("find_compose", [compose_1, compose_2])
-def test_compose_accepts_it_and_only_grafana_is_published(tmp_path, find_compose):
+def test_compose_accepts_it_and_only_the_pages_are_published(tmp_path, find_compose):
     services = resolved(find_compose(), tmp_path)
     assert services.keys() >= {*entries(GROUP), "mosquitto", "influxdb", "grafana"}
-    assert published(services) == {3000}
+    assert published(services) == {3000, 8321}
     networked = resolved(find_compose(), tmp_path, ("compose.yaml", "compose.network.yaml"))
-    assert published(networked) == {3000, 8883, 5556}
+    assert published(networked) == {3000, 8321, 8883, 5556}
 
 
 def test_compose_2_accepts_every_set_of_profiles(tmp_path):
@@ -87,7 +87,8 @@ def test_each_container_is_pinned_watched_and_confined(name):
     assert "devices" not in service, "a missing device would stop `up`"
     assert all((DEPLOY / m.split(":")[0]).exists() for m in service["volumes"] if m.startswith("."))
     accounts = [secret for secret in service["secrets"] if secret.startswith("mqtt-")]
-    assert accounts == ([f"mqtt-{name}"] if name in entries(GROUP) else [])
+    own = [f"mqtt-{name}"] if name in entries(GROUP) else []
+    assert accounts == (["mqtt-operator"] if name == "web" else own)
 
 
 def test_init_writes_every_secret_and_names_real_profiles(tmp_path):

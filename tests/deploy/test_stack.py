@@ -24,6 +24,7 @@ from tests.support import dashboards
 from tests.support.home_assistant import HomeAssistantView
 from tests.support.servers import wait_for
 from tests.support.stack import ANALYSES, Stack
+from tests.support.web import Site
 
 HOUR_S = 3600
 NOTICE = "A strap's battery is low."
@@ -62,6 +63,7 @@ def test_three_sensors_reach_every_panel_and_forget_removes_them(tmp_path):
 
         check_demo(stack)
         check_trends(replace(later, name="trends"), night, short)
+        check_page(stack, [later, replace(later, name="trends")], night)
         check_health(stack, replace(later, name="health"))
         titles = {
             (name, title) for name in ("tonight", "trends", "health") for title in dashboards.queries(name)
@@ -217,6 +219,22 @@ def check_trends(trends, night, short):
     assert [name for name, line in drawn.items() if short.start.start_utc_s in line] == [USABLE.title]
 
 
+def check_page(stack, boards, night):
+    """Grafana's link leads to the report, and a tag that is given there reaches Home Assistant."""
+    for board in boards:
+        assert board.column("Page", "last") == ["http://localhost:8321"]
+    assert boards[1].column("Nights", "Report") == ["short", "long"]
+    environment = stack.environment_of("web") | {"EUPNEA_WEB__LOGIN": "true"}
+    with Site(env=environment) as site:
+        site.log_in(stack.secret("web-password"))
+        assert night.summary.screening.headline in site.get("/nights/long?bed=bedroom").text
+        wait_for(lambda: "/dev/i2c-9999" in site.get("/tonight").text, "the sensor's fault")
+        category = night.summary.screening.category
+        wait_for(lambda: home_assistant(stack, "Overall result") == category, "the overall result")
+        site.post("/nights/long/tags", add="treatment")
+        wait_for(lambda: home_assistant(stack, "Overall result is on treatment") == "True", "the tag")
+
+
 def check_health(stack, health):
     def now(column):
         (rows,) = replace(health, to_s=time.time()).rows("Services")
@@ -238,6 +256,8 @@ def check_health(stack, health):
     assert health.column("Notices", "Notice").count(NOTICE) == 2
     assert now("Detail")["oximeter-reader"] in health.column("annotation Faults", "text")
     assert set(health.column("Bed", "value")) == {"bedroom"}
+    # The one sensor here is wired, so no battery may be drawn, least of all as a flat one.
+    assert not any(health.lines("Sensors' batteries, as last read").values())
     doctor = stack.eupnea("doctor", check=False).stdout.splitlines()
     assert [line.split()[1] for line in doctor if line.startswith("PROBLEM") and "clock" not in line] == [
         "ecg-lenet"

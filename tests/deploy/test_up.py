@@ -106,6 +106,7 @@ def test_it_waits_for_grafana_but_not_for_ever(up):
     result, _ = up()
     assert (result.returncode, engine()["grafana_delay"]) == (0, -1)
     assert "Grafana:  http://" in result.stdout
+    assert f"Page:     http://{os.uname().nodename}:8321, with the password in " in result.stdout
 
     engine(grafana_delay=1000)
     result, _ = up()

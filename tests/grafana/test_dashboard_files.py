@@ -21,7 +21,7 @@ def test_the_shipped_files_are_what_the_sdk_builds():
 @pytest.mark.parametrize("name", NAMES)
 def test_every_query_keeps_to_one_bed_and_says_which_results_it_means(name):
     for title, queries in dashboards.queries(name).items():
-        for query in queries if title != "Bed" else ():
+        for query in queries if title not in ("Bed", "Page") else ():
             assert "\"bed\" = '$bed'" in query, title
             assert 'FROM "health"' in query or ('"role"' in query and '"origin"' in query), title
 

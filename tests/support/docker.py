@@ -59,6 +59,8 @@ def start_influxdb(engine):
 def answers(engine, container):
     if container == "influxdb":
         return Path(os.environ["STACK_DIR"], "influxdb/data/influxd.bolt").exists()
+    if container == "web":
+        return "server" in engine["containers"]
     engine["grafana_delay"] -= 1
     return engine["grafana_delay"] < 0
 

@@ -138,6 +138,7 @@ class Stack:
         environment = {key: value for key, value in os.environ.items() if not key.startswith("EUPNEA_")}
         for key, value in SERVICES[name]["environment"].items():
             value = re.sub("^(" + "|".join(mounts) + ")", lambda found: str(mounts[found[1]]), value)
+            value = re.sub(r"^\$\{\w+:-(.*)\}$", r"\1", value)
             environment[key] = value.replace("0.0.0.0:5556", f"127.0.0.1:{self.audio_port}")
         return environment | self.environment
 
