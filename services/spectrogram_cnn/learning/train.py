@@ -25,7 +25,7 @@ _BACKGROUNDS = {
 }
 _PATCHES_PER_CLIP = 30
 _FEWEST_PATCHES = 2000
-_ENCODER_EPOCHS, _PUBLISHED_EPOCHS = 5, 5
+_ENCODER_EPOCHS, _PUBLISHED_EPOCHS = 5, 200
 
 
 def train(
@@ -39,7 +39,9 @@ def train(
     yamnet: Annotated[
         Path | None, typer.Option(help="YAMNet's SavedModel folder: rebuild the encoder from it as well.")
     ] = None,
-    epochs: Annotated[int | None, typer.Option(min=1, help="Epochs for --published or --yamnet.")] = None,
+    epochs: Annotated[
+        int | None, typer.Option(min=1, help="Epochs for --yamnet; the most for --published.")
+    ] = None,
     hold_out: Annotated[
         bool, typer.Option("--hold-out", help="Leave out the validation groups, to evaluate on them.")
     ] = False,
@@ -58,7 +60,8 @@ def train(
         rooms = [read_clip(path) for path in sorted(folder.glob("rooms/*"))]
     elif not published:
         typer.echo("Learning from your clips alone: household sounds that they lack may be taken for snores.")
-    chosen = [clip for clip in chosen if not (hold_out and clip.validation)]
+    # The published network never learns from them, but needs them to know when to stop.
+    chosen = [clip for clip in chosen if published or not (hold_out and clip.validation)]
     _make_folder(out)
     typer.echo(f"{len(chosen)} clips, {sum(clip.snoring for clip in chosen)} of snoring")
 
