@@ -17,6 +17,7 @@ demo: $(VENV)/.base  ## set up, and analyse a simulated night
 	@$(BIN)/eupnea demo --out build/demo
 
 test: lint  ## set up, and run every check and test
+	@sh scripts/compose-2.sh $(CURDIR)/build/compose
 	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.dev  ## ruff, mypy and the import rules

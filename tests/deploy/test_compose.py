@@ -3,7 +3,6 @@ import re
 import shutil
 import subprocess
 import tomllib
-from importlib.resources import files
 from itertools import chain, combinations
 
 import pytest
@@ -24,18 +23,22 @@ PROFILES = {profile for service in SERVICES.values() for profile in service["pro
 
 def compose_1():
     """The system's, and not the one that an activated environment puts first."""
-    return shutil.which("docker-compose", path="/usr/local/bin:/usr/bin") or needs.lacking("docker-compose")
+    return [shutil.which("docker-compose", path="/usr/local/bin:/usr/bin") or needs.lacking("docker-compose")]
 
 
 def compose_2():
-    """compose-go's program itself, since its launcher drops the exit status."""
-    needs.module("compose")
-    return files("compose") / "docker-compose"
+    """The one that `make test` installs, or else Docker's own."""
+    for command in ([ROOT / "build/compose/bin/docker-compose"], ["docker", "compose"]):
+        if shutil.which(command[0]) and subprocess.run([*command, "version"]).returncode == 0:
+            return command
+    if any(map(shutil.which, ("micromamba", "mamba", "conda"))):
+        needs.lacking("Compose 2")
+    pytest.skip("there is no Compose 2, and nothing that could install it")
 
 
 def resolved(program, folder, names=("compose.yaml",), profiles=PROFILES):
     """The stack as Compose itself reads it."""
-    command = [program, *(f"--file={DEPLOY / name}" for name in names), "config"]
+    command = [*program, *(f"--file={DEPLOY / name}" for name in names), "config"]
     variables = {"STACK_DIR": str(folder), "STACK_USER": "1000:1000", "COMPOSE_PROFILES": ",".join(profiles)}
     result = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
     assert result.returncode == 0, (profiles, result.stderr)
@@ -60,10 +63,10 @@ def test_compose_accepts_it_and_only_the_pages_are_published(tmp_path, find_comp
 
 def test_compose_2_accepts_every_set_of_profiles(tmp_path):
     # `up.sh` starts nothing with `tools`, which the test above has.
-    names = sorted(PROFILES - {"tools"})
+    names, program = sorted(PROFILES - {"tools"}), compose_2()
     for profiles in chain.from_iterable(combinations(names, size + 1) for size in range(len(names))):
         expected = {name for name, service in SERVICES.items() if set(profiles) & set(service["profiles"])}
-        assert resolved(compose_2(), tmp_path, profiles=profiles).keys() == expected
+        assert resolved(program, tmp_path, profiles=profiles).keys() == expected
 
 
 def test_the_steps_for_ones_own_mosquitto_listen_on_loopback_alone():
