@@ -59,7 +59,10 @@ def is_trusted(envelope: Floats, missing: Mask, peaks: Indices, shapes: Floats, 
 
 def around(values: NDArray[Sample], centres: Indices, reach: int) -> NDArray[Sample]:
     """A row for each centre, of the values within `reach`. The first and last repeat beyond the ends."""
-    return values.take(centres[:, None] + np.arange(-reach, reach + 1), mode="clip")
+    padded = np.concatenate([values[:1].repeat(reach), values, values[-1:].repeat(reach)])
+    # Copying whole rows of an overlapping view is several times faster than taking each value.
+    rows = np.ndarray((values.size, 2 * reach + 1), padded.dtype, padded, strides=padded.strides * 2)
+    return rows[centres]
 
 
 def _contrast(envelope: Floats, missing: Mask, peaks: Indices, rate_hz: float) -> Floats:

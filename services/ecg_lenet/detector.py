@@ -11,13 +11,15 @@ The method is of Pan and Tompkins's kind, with a Hilbert envelope in place of th
 Every step is even in the signal's sign, so an upside-down lead gives the same beats.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecg_lenet.beat_quality import NEIGHBOURS, Indices, around, is_artefact, is_trusted
 from ecg_lenet.beats import LONGEST_RR_S, NO_BEATS, BeatSeries, running_median
-from eupnea.arrays import Floats, Mask
+from eupnea.arrays import Floats, Mask, true_runs
 
 #: No heart stays at one value for this long.
 FLAT_S = 1.0
@@ -94,7 +96,7 @@ def detect_beats(samples_uv: Floats, rate_hz: float) -> BeatSeries:
     times_s = (peaks + offsets) / working_hz
 
     rr_s = np.diff(times_s, prepend=np.nan)
-    spans_a_hole = np.diff(np.cumsum(missing)[peaks]) > MISSING_S * working_hz
+    spans_a_hole = np.diff(np.flatnonzero(missing).searchsorted(peaks, "right")) > MISSING_S * working_hz
     rr_s[1:][~trusted[:-1] | spans_a_hole] = np.nan
     rr_s[rr_s > LONGEST_RR_S] = np.nan
     return BeatSeries(times_s, rr_s, amplitudes_uv)[trusted]
@@ -102,10 +104,10 @@ def detect_beats(samples_uv: Floats, rate_hz: float) -> BeatSeries:
 
 def _is_missing(samples_uv: Floats, rate_hz: float) -> Mask:
     """Samples that are absent, or flat as they are when a lead is off."""
-    changes = np.flatnonzero(np.diff(samples_uv, prepend=np.nan, append=np.nan) != 0)
-    run_lengths = np.diff(changes)
-    flat = np.repeat(run_lengths >= FLAT_S * rate_hz, run_lengths)
-    missing: Mask = np.isnan(samples_uv) | flat
+    missing: Mask = np.isnan(samples_uv)
+    least_repeats = math.ceil(FLAT_S * rate_hz) - 1
+    for first, last in true_runs(samples_uv[1:] == samples_uv[:-1], least_repeats):
+        missing[first : last + 1] = True
     return missing
 
 
@@ -118,14 +120,10 @@ def _filter(samples_uv: Floats, rate_hz: float) -> tuple[Floats, Floats, float]:
     ramp = np.linspace(samples_uv[-1], samples_uv[0], size - count)
     spectrum = np.fft.rfft(np.concatenate([samples_uv, ramp]))
     spectrum = spectrum[: working_size // 2] * (working_size / size)
-    bin_hz = rate_hz / size
-
-    wide = np.fft.irfft(spectrum * _gain(WIDE_BAND_HZ, spectrum.size, bin_hz), working_size)
-    # The positive frequencies alone give half of the analytic signal, whose magnitude is the envelope.
-    half_analytic = np.fft.ifft(spectrum * _gain(QRS_BAND_HZ, spectrum.size, bin_hz), working_size)
-    without_ramp = slice(int(count * working_size / size))
-    envelope = np.convolve(2 * np.abs(half_analytic[without_ramp]), ENVELOPE_SMOOTHING, "same")
-    return wide[without_ramp], envelope, rate_hz * working_size / size
+    filtered = np.fft.irfft(spectrum * _filter_bank(spectrum.size, rate_hz / size), working_size)
+    wide, real, imaginary = filtered[:, : int(count * working_size / size)]
+    envelope = np.convolve(np.sqrt(real**2 + imaginary**2), ENVELOPE_SMOOTHING, "same")
+    return wide, envelope, rate_hz * working_size / size
 
 
 def _fast_fft_size(least: int) -> int:
@@ -137,7 +135,13 @@ def _fast_fft_size(least: int) -> int:
     return min(sizes)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
+def _filter_bank(bins: int, bin_hz: float) -> NDArray[np.complex128]:
+    """The gains of the wide band, the QRS band, and its Hilbert transform."""
+    qrs = _gain(QRS_BAND_HZ, bins, bin_hz)
+    return np.array([_gain(WIDE_BAND_HZ, bins, bin_hz), qrs, -1j * qrs])
+
+
 def _gain(corners_hz: tuple[float, ...], bins: int, bin_hz: float) -> Floats:
     """A pass band with raised-cosine edges."""
     angles: Floats = np.interp(np.arange(bins) * bin_hz, corners_hz, [0, np.pi / 2, np.pi / 2, 0])

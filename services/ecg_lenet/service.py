@@ -11,6 +11,7 @@ from ecg_lenet.beats import NO_BEATS, BeatSeries
 from ecg_lenet.minutes import NO_HEARTBEATS, HeartNight
 from ecg_lenet.scorers import load_calibration, load_scorer, model_path
 from ecg_lenet.streams import EcgStream, RrStream, Stream
+from eupnea.arrays import with_nulls
 from eupnea.messages import (
     MAX_NIGHT_S,
     Beats,
@@ -115,6 +116,6 @@ def _as_message(beats: BeatSeries, start_s: float) -> Beats:
     return Beats(
         t_s=start_s,
         offsets_s=(beats.times_s - start_s).round(3).tolist(),
-        rr_ms=[None if math.isnan(rr_ms) else rr_ms for rr_ms in (beats.rr_s * 1000).round(1).tolist()],
+        rr_ms=with_nulls((beats.rr_s * 1000).round(1)),
         amplitudes_uv=[] if math.isnan(beats.amplitudes_uv[0]) else beats.amplitudes_uv.tolist(),
     )

@@ -31,8 +31,9 @@ def restless_minutes(motion: Floats, starts: list[int]) -> Mask:
     still = np.zeros(len(motion))
     for first, last in true_runs(~(motion >= MOVING), _STILL_S):
         still[first:last] = 1
-    spans = (still[start - RESTLESS_REACH_S : start + 60 + RESTLESS_REACH_S] for start in starts)
-    return np.array([span.mean() < _STILL_SHARE for span in spans], dtype=bool)
+    around = np.arange(-RESTLESS_REACH_S, 60 + RESTLESS_REACH_S)
+    restless: Mask = still[np.array(starts, dtype=int)[:, None] + around].mean(axis=1) < _STILL_SHARE
+    return restless
 
 
 def shifts(spo2_pct: Floats, median_pct: Floats, motion: Floats) -> Mask:

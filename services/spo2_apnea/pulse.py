@@ -45,7 +45,8 @@ def score_pulse(model: Model, pulse_bpm: Floats, starts: list[int]) -> dict[int,
     for start in starts:
         window = channels[start - BEFORE_S : start + 60 + AFTER_S]
         change, missing = window[:, 2], window[:, 3]
-        has_pulse = not missing[BEFORE_S : BEFORE_S + 60].any() and missing.mean() <= 1 - _LEAST_PRESENT
+        is_whole = not np.count_nonzero(missing[BEFORE_S : BEFORE_S + 60])
+        has_pulse = is_whole and np.count_nonzero(missing) <= (1 - _LEAST_PRESENT) * len(missing)
         # A paced or stuck pulse would vouch for any night.
         if has_pulse and change.any():
             found[start] = round(float(model(window[None]).flat[-1]), 3)

@@ -1,14 +1,13 @@
 """The spo2-apnea service."""
 
 import copy
-import math
 from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
 
-from eupnea.arrays import Floats
+from eupnea.arrays import Floats, with_nulls
 from eupnea.messages import Desaturation, Message, Notice, OximetryMinute, OximetryTotals, Spo2
 from eupnea.model import load_model
 from eupnea.service import Analysis, Options
@@ -114,5 +113,5 @@ class Spo2Apnea(Analysis):
 
 
 def _listed(values: Floats) -> list[float | None]:
-    listed = [None if math.isnan(value) else value for value in values.tolist()]
+    listed = with_nulls(values)
     return listed if any(listed) else []

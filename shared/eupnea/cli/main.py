@@ -1,5 +1,7 @@
 """Picks the subcommand and turns expected errors into one line and an exit status."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -13,6 +15,8 @@ _COMMANDS = "eupnea.commands"
 _UNAVAILABLE, _BAD_INPUT = 1, 2
 #: These hand every flag, --help too, on to a service's own command.
 _FORWARDING_COMMANDS = ("eupnea train", "eupnea evaluate")
+#: These analyse one night and exit.
+_SHORT_JOBS = ("analyze", "demo")
 _FORWARDING = {"ignore_unknown_options": True, "help_option_names": []}
 
 
@@ -53,6 +57,8 @@ def _dispatch(arguments: list[str]) -> None:
 
         print("eupnea", version("eupnea"))
     elif arguments and arguments[0] in commands:
+        if arguments[0] in _SHORT_JOBS:
+            _tune_for_short_job()
         # Importing only the command that was asked for keeps start-up short.
         invoke(commands[arguments[0]].load(), f"eupnea {arguments[0]}", arguments[1:])
     else:
@@ -60,6 +66,15 @@ def _dispatch(arguments: list[str]) -> None:
         for name, entry in sorted(commands.items()):
             app.command(name)(entry.load())
         app(arguments or ["--help"], prog_name="eupnea")
+
+
+def _tune_for_short_job() -> None:
+    """Spend a little memory to save time."""
+    # Imports make many objects and few cycles, and nothing needs collecting at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Once glibc has freed a block this large, it reuses smaller ones and stops returning each to the kernel.
+    bytes(8 * 2**20)
 
 
 def _app(**options: Any) -> Any:

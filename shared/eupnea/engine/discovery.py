@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib.metadata import EntryPoint, EntryPoints, distributions
+from importlib.metadata import EntryPoint, distributions
 from itertools import combinations
 from pkgutil import resolve_name
 from typing import Any
@@ -20,6 +20,8 @@ from eupnea.settings import Settings
 
 SERVICES = "eupnea.services"
 SHADOW_SUFFIX = "-shadow"
+#: Eupnea's own sensors and sinks. With no table they are off, and so need not be imported to find that out.
+OFF_BY_DEFAULT = frozenset({"ecg-reader", "home-assistant", "influx-writer", "mic-capture", "oximeter-reader"})
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class ServiceSpec:
 
 
 def entries(group: str) -> dict[str, EntryPoint]:
-    return {entry.name: entry for entry in _installed().select(group=group)}
+    return {entry.name: entry for entry in _installed() if entry.group == group}
 
 
 def load_entry(group: str, name: str) -> Any:
@@ -89,7 +91,8 @@ def find_service(settings: Settings, name: str) -> ServiceSpec:
 
 def enabled_services(settings: Settings) -> list[ServiceSpec]:
     """Every enabled service. The tables of the others are checked too."""
-    specs = [find_service(settings, name) for name in service_names(settings)]
+    off = OFF_BY_DEFAULT - settings.services.keys()
+    specs = [find_service(settings, name) for name in service_names(settings) if name not in off]
     enabled = [spec for spec in specs if spec.enabled]
     for first, second in combinations(enabled, 2):
         _refuse_rivals(settings, first, second)
@@ -163,6 +166,6 @@ def _load_class(target: object, settings: Settings, key: str) -> type[Component]
 
 
 @cache
-def _installed() -> EntryPoints:
+def _installed() -> list[EntryPoint]:
     # Reading every package's metadata takes tens of milliseconds, so it is done once.
-    return EntryPoints(entry for package in distributions() for entry in package.entry_points)
+    return [entry for package in distributions() for entry in package.entry_points]

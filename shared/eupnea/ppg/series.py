@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eupnea.arrays import Floats
+from eupnea.arrays import Floats, with_nulls
 from eupnea.errors import InputError
 from eupnea.messages import Spo2
 from eupnea.ppg.curves import CURVES, DEFAULT_CURVE, Curve, saturation_pct
@@ -123,4 +123,4 @@ def readings(red: ArrayLike, infrared: ArrayLike, rate_hz: float) -> Spo2:
 
 
 def _listed(values: Floats, digits: int) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in values.round(digits).tolist()]
+    return with_nulls(values.round(digits))

@@ -81,6 +81,8 @@ def _opened(file: File, container: str) -> Iterator["InputContainer"]:
         ignore_length = is_unsized_wav(file) or is_undersized_wav(file)
         # In FFmpeg's usual packets of a few kB, handling them costs more than the snore model does.
         settings |= {"max_size": str(2**17), "ignore_length": str(int(ignore_length))}
+        # It searches that many packets for compressed sound in disguise, and one of this size is plenty.
+        settings["max_probe_packets"] = "1"
     with file.open() as stream:
         try:
             opened = av.open(stream, "r", container, settings, metadata_errors="replace")

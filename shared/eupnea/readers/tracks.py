@@ -1,6 +1,5 @@
 """Arrays of samples as tracks of messages, each small enough for the broker."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.arrays import Floats, true_runs
+from eupnea.arrays import Floats, true_runs, with_nulls
 from eupnea.messages import Ecg, Message, RrIntervals, Spo2
 from eupnea.readers.source import Span, Track
 
@@ -31,6 +30,7 @@ LONGEST_RR_MS = 60_000
 _HIGHEST_PULSE_BPM = 254
 _HIGHEST_PERFUSION_PCT = 25
 _RR_BLOCK_BEATS = 2000
+_OXIMETRY_BLOCK_S, _OXIMETRY_BLOCK_READINGS = 3600, 4800
 #: Of a longer interval, no more than this counts as time in which the heart was followed.
 _LONGEST_BEAT_S = 3.0
 #: An ECG's height is judged from up to this many pieces, each long enough to hold a beat.
@@ -72,15 +72,15 @@ def spo2_track(runs: Sequence[OximetryRun]) -> Track:
         pulse = _within(_thinned(run.pulse_bpm, step), _HIGHEST_PULSE_BPM, decimals=1)
         perfusion = _within(_thinned(run.perfusion_pct, step), _HIGHEST_PERFUSION_PCT, decimals=2)
         motion = _thinned(run.motion, step)
-        size = int(BLOCK_S / period_s)
+        size = min(int(_OXIMETRY_BLOCK_S / period_s), _OXIMETRY_BLOCK_READINGS)
         blocks += (
             Spo2(
                 t_s=run.t_s + first * period_s,
                 period_s=period_s,
-                spo2_pct=_nullable(spo2[first : first + size]),
-                pulse_bpm=_nullable(pulse[first : first + size]),
-                perfusion_pct=_nullable(perfusion[first : first + size]),
-                motion=_nullable(motion[first : first + size]),
+                spo2_pct=with_nulls(spo2[first : first + size]),
+                pulse_bpm=with_nulls(pulse[first : first + size]),
+                perfusion_pct=with_nulls(perfusion[first : first + size]),
+                motion=with_nulls(motion[first : first + size]),
             )
             for first in range(0, len(spo2), size)
         )
@@ -173,10 +173,6 @@ def _thinned(values: Floats | None, step: int) -> Floats:
 def _within(values: Floats, highest: float, decimals: int) -> Floats:
     rounded = np.round(np.clip(values, -1, 1e6), decimals)
     return np.where((rounded > 0) & (rounded <= highest), rounded, np.nan)
-
-
-def _nullable(values: Floats) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in values.tolist()]
 
 
 def _held(

@@ -50,6 +50,7 @@ _MONTHS = (
 )
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 _MOST_DATES = 5000
+_LONGEST_CELL = 100
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -62,7 +63,8 @@ class Stamp(NamedTuple):
 
 
 def split_stamp(cell: str) -> Stamp:
-    text = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell))[:100].lower().strip(" \t\0")
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
+    text = text[:_LONGEST_CELL].lower().strip(" \t\0")
     found = _CLOCK.search(text)
     if found is None and " " in text:
         found = _CLOCK.search(text := _DOTTED.sub(r"\1:\2:\3", text))
@@ -78,6 +80,15 @@ def _seconds_of_day(clock: re.Match[str]) -> float:
         hour = hour % 12 + 12 * half.startswith(_AFTERNOON)
     seconds = float((clock["seconds"] or "0").replace(",", "."))
     return hour * 3600 + int(clock["minutes"]) * 60 + seconds + int(clock["milliseconds"] or 0) / 1000
+
+
+def _minute_and_second_places(cell: str) -> list[int] | None:
+    """Where the four digits stand in a cell whose time ends in whole seconds, as 22:20:56 does."""
+    found = _CLOCK.search(cell[:_LONGEST_CELL].lower())
+    if not found or not found["seconds"] or found["milliseconds"]:
+        return None
+    places = [*range(*found.span("minutes")), *range(*found.span("seconds"))]
+    return places if len(found["minutes"]) == len(found["seconds"]) == 2 else None
 
 
 def _utc_offset_s(zone: str) -> float:
@@ -126,7 +137,7 @@ class Stamps:
         self._chunks: list[tuple[Floats, NDArray[np.int32], Floats]] = []
 
     def read(self, times: Sequence[str], dates: Sequence[str] | None) -> None:
-        if dates is None and self._read_iso(times):
+        if dates is None and (self._read_iso(times) or self._read_by_hour(times)):
             return
         stamps = [split_stamp(cell) for cell in (map(with_colons, times) if self._dotted else times)]
         seconds, rests, offsets_s = zip(*stamps, strict=True)
@@ -167,6 +178,27 @@ class Stamps:
         seconds = (moments - days) / np.timedelta64(1, "s")
         indices = self._indices([str(day) for day in distinct])[which]
         self._chunks.append((seconds, indices, np.full(len(times), np.nan)))
+        return True
+
+    def _read_by_hour(self, times: Sequence[str]) -> bool:
+        """Cells of one width that differ within an hour only in minutes and seconds are parsed once an hour."""
+        text, width = "".join(times), len(times[0])
+        places = _minute_and_second_places(times[0])
+        if not (places and text.isascii() and set(map(len, times)) == {width}):
+            return False
+        characters = np.frombuffer(text.encode(), np.uint8).reshape(-1, width).copy()
+        digits = characters[:, places].astype(int) - ord("0")
+        if np.any((digits < 0) | (digits > (5, 9, 5, 9))):
+            return False
+        characters[:, places] = ord("0")
+        starts_hour = np.concatenate([[True], (characters[1:] != characters[:-1]).any(axis=1)])
+        hours = [row.tobytes().decode() for row in characters[starts_hour]]
+        if any(_minute_and_second_places(hour) != places for hour in hours):
+            return False
+        hours_s, rests, offsets_s = zip(*map(split_stamp, hours), strict=True)
+        which = np.cumsum(starts_hour) - 1
+        seconds = np.array(hours_s)[which] + digits @ (600, 60, 10, 1)
+        self._chunks.append((seconds, self._indices(rests)[which], np.array(offsets_s)[which]))
         return True
 
     def _days(self, name: str, order: DateOrder | None, counts: NDArray[np.int_]) -> Floats | None:
