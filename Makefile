@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CHECKS := build/checks
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# The plain install leaves each module to be compiled when it is first imported, so the result must be kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help web demo test lint docs dashboards bench wheel up down system-packages
 .PHONY: check-grafana check-home-assistant check-arm64
@@ -59,7 +61,7 @@ $(BIN)/python:
 
 $(VENV)/.base: pyproject.toml | $(BIN)/python
 	@echo "Installing Eupnea and its Python packages in $(VENV)"
-	@$(PIP) -e .
+	@$(BIN)/python -m pip install --disable-pip-version-check --no-compile -e .
 	@touch $@
 
 # PyAudio compiles against portaudio19-dev. Without it the microphone tests skip, or under CI fail.

@@ -42,7 +42,7 @@ def oximetry(folder: Path) -> Iterator[Row]:
     rounds = [(run(_analyze(path)).wall_s, run(theirs).wall_s) for _ in range(10)][1:]
     ours_s, theirs_s = map(median, zip(*rounds, strict=True))
     measured = f"{ours_s:.2f} s; o2ring-analyzer {theirs_s:.2f} s: {theirs_s / ours_s:.1f} times faster"
-    yield Row("The O2Ring night", measured, "1.5 times", theirs_s / ours_s >= 1.5)
+    yield Row("The O2Ring night", measured, "4 times", theirs_s / ours_s >= 4)
 
 
 def ecg(folder: Path) -> Iterator[Row]:
@@ -60,7 +60,7 @@ def ecg(folder: Path) -> Iterator[Row]:
     script = ROOT / "benchmarks" / "published_ecg.py"
     theirs_s = float(run([BASELINES / "python", script, folder / "ecg.npy"]).output)
     measured = f"{ours_s:.2f} s; BioSPPy {theirs_s:.1f} s: {theirs_s / ours_s:.0f} times faster"
-    yield Row("8 h of 100 Hz ECG", measured, "20 times", theirs_s / ours_s >= 20)
+    yield Row("8 h of 100 Hz ECG", measured, "50 times", theirs_s / ours_s >= 50)
 
 
 def snoring(folder: Path) -> Iterator[Row]:
@@ -78,7 +78,7 @@ def snoring(folder: Path) -> Iterator[Row]:
         measured = f"{ours_ms:.2f} ms of CPU a second, {found} snores"
         if sound is snores:
             measured += f"; published CNN {theirs_ms:.1f} ms: {theirs_ms / ours_ms:.1f} times faster"
-            yield Row(f"8 h of {name}", measured, "5 times", theirs_ms / ours_ms >= 5)
+            yield Row(f"8 h of {name}", measured, "8 times", theirs_ms / ours_ms >= 8)
         else:
             yield Row(f"8 h of {name}", measured, "faster still", ours_ms < costs_ms[0])
 

@@ -38,10 +38,26 @@ def test_the_summary_is_printed_and_says_where_the_report_is(capsys):
     printed = capsys.readouterr().out
     assert printed.startswith("SIMULATED.")
     assert f"ODI3 {record().summary.oximetry.odi3:.1f}" in printed
-    assert f"and {len(record().summary.snoring.events) - 10} more" in printed
     assert (
         Path(printed.split("Report: ")[1].strip()).read_text(encoding="utf-8").startswith("<!doctype html>")
     )
+
+
+@pytest.mark.parametrize(
+    ("sensor", "used", "unused"),
+    [
+        ("oximetry", ["AHI", "SpO2", "ODI3", "Apnea minutes"], ["Snoring episodes"]),
+        ("sound", ["Snoring episodes", "dB SPL", "Grade"], ["AHI", "SpO2", "Apnea minutes"]),
+    ],
+)
+def test_the_summary_explains_the_terms_that_it_uses(sensor, used, unused, capsys):
+    demo(hours=1.25, sensors=sensor)
+    figures, explanations = capsys.readouterr().out.split("\nTerms")
+    for term in used:
+        assert term in figures
+        assert f"  {term} = " in explanations
+    for term in unused:
+        assert f"  {term} = " not in explanations
 
 
 @pytest.mark.parametrize(

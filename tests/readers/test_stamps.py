@@ -37,7 +37,9 @@ def test_a_regular_column(form):
     assert_reads_as_its_cells_do(cells(form))
 
 
-@pytest.mark.parametrize("damaged", ["23:61:07", "23:15:60", "2x:15:07", "23-15-07", "        ", "23:1\N{FULLWIDTH DIGIT FIVE}:07"])
+@pytest.mark.parametrize(
+    "damaged", ["23:61:07", "23:15:60", "2x:15:07", "23-15-07", "        ", "23:1\N{FULLWIDTH DIGIT FIVE}:07"]
+)
 @pytest.mark.parametrize("row", [0, 40])
 def test_a_column_with_one_damaged_cell(damaged, row):
     column = cells("%H:%M:%S")

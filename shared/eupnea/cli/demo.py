@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from eupnea.cli.output import deliver
+from eupnea.cli.reading import with_progress
 from eupnea.engine.pipeline import analyze_recording
 from eupnea.settings import Settings
 from eupnea.simulation import SENSORS, simulate_night
@@ -25,4 +26,4 @@ def demo(
     if not as_json:
         print(f"Simulating {hours:g} h with {ahi:g} apneas an hour, and analysing them...\n", file=sys.stderr)
     # The defaults, so that the demo is the same everywhere and works beside a broken settings file.
-    deliver(analyze_recording(recording, Settings()), out, as_json)
+    deliver(analyze_recording(with_progress(recording), Settings()), out, as_json)

@@ -14,10 +14,10 @@ from eupnea.export.files import csv_files, summary_json, write_files
 from eupnea.messages import Screening, Summary
 from eupnea.messages.analysed import AnalysedNight
 from eupnea.messages.figures import AHI, SECTIONS, Place
+from eupnea.text.terms import terms
 from eupnea.text.wording import (
     clock,
     hour_grade,
-    level_unit,
     printable,
     section_figures,
     shown,
@@ -26,7 +26,6 @@ from eupnea.text.wording import (
     started,
 )
 
-_SNORES_LISTED = 10
 _LABEL_WIDTH = 10
 _NARROWEST, _WIDEST = 60, 110
 #: Headings of the table of figures, as the terminal's margin has them.
@@ -118,8 +117,8 @@ def _blocks(summary: Summary) -> Iterator[tuple[str, list[str]]]:
         entries = section_figures(summary, heading, Place.TERMINAL)
         items = [f"{entry.title} {shown(entry, summary)}" for entry in entries if entry is not AHI]
         yield _LABELS.get(heading, heading), _packed(items, _width())
-    yield "Snores", wrapped(_snores(summary))
     yield "Hours", _hours(summary)
+    yield "Terms", wrapped(f"{term} = {meaning}" for term, meaning in terms(summary))
     for warning in summary.warnings:
         yield "Warning", wrapped([warning])
     yield "Advice", wrapped(screening.advice)
@@ -160,16 +159,6 @@ def _hours(summary: Summary) -> list[str]:
     headings = [heading for heading in rows[0] if any(row[heading] != "-" for row in rows)]
     cells = [[row[heading] for heading in headings] for row in rows]
     return list(aligned([headings, *cells], right=range(2, len(headings))))
-
-
-def _snores(summary: Summary) -> Iterator[str]:
-    snores = summary.snoring.events if summary.snoring else []
-    listed = snores if len(snores) <= 2 * _SNORES_LISTED else snores[:_SNORES_LISTED]
-    for snore in listed:
-        at = clock(summary, snore.t_s, seconds=True)
-        yield f"{at}  {snore.duration_s:.1f} s  {snore.level_db:.0f} {level_unit(summary)}"
-    if more := len(snores) - len(listed):
-        yield f"and {more} more: the report draws them all, and --out lists them in snores.csv"
 
 
 def _report_name(summary: Summary) -> str:

@@ -56,6 +56,11 @@ def load_recording(files: Sequence[Path], reading: ReadOptions, settings: Settin
 
     with progress("Reading", None):
         recording = open_night(files, reading.in_zone(settings.night.zone))
+    return with_progress(recording)
+
+
+def with_progress(recording: Recording) -> Recording:
+    """The recording, changed so that going through its messages moves a progress bar."""
     messages = recording.messages
 
     def watched() -> Iterator[Message]:

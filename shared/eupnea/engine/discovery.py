@@ -21,7 +21,9 @@ from eupnea.settings import Settings
 SERVICES = "eupnea.services"
 SHADOW_SUFFIX = "-shadow"
 #: Eupnea's own sensors and sinks. With no table they are off, and so need not be imported to find that out.
-OFF_BY_DEFAULT = frozenset({"ecg-reader", "home-assistant", "influx-writer", "mic-capture", "oximeter-reader"})
+OFF_BY_DEFAULT = frozenset(
+    {"ecg-reader", "home-assistant", "influx-writer", "mic-capture", "oximeter-reader"}
+)
 
 
 @dataclass(frozen=True)

@@ -181,7 +181,7 @@ class Stamps:
         return True
 
     def _read_by_hour(self, times: Sequence[str]) -> bool:
-        """Cells of one width that differ within an hour only in minutes and seconds are parsed once an hour."""
+        """Cells of one width that differ only in minutes and seconds are parsed once between them."""
         text, width = "".join(times), len(times[0])
         places = _minute_and_second_places(times[0])
         if not (places and text.isascii() and set(map(len, times)) == {width}):
