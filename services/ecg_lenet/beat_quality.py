@@ -36,15 +36,16 @@ def is_artefact(samples_uv: Floats, peaks: Indices, rate_hz: float) -> Mask:
 
     A beat falls about as fast as it rises, over several samples.
     """
-    nearby = around(samples_uv, peaks, round(EDGE_REACH_S * rate_hz))
+    # A column for each peak, since NumPy is slow to reduce along short rows.
+    nearby = around(samples_uv, peaks, round(EDGE_REACH_S * rate_hz)).T.copy()
     lag = max(round(SLOPE_S * rate_hz), 1)
-    slopes = nearby[:, lag:] - nearby[:, :-lag]
-    rise, fall = slopes.max(axis=1), -slopes.min(axis=1)
+    slopes = nearby[lag:] - nearby[:-lag]
+    rise, fall = slopes.max(axis=0), -slopes.min(axis=0)
     is_step = np.minimum(rise, fall) < STEP_SHARE * np.maximum(rise, fall)
 
-    before, here, after = nearby[:, :-2], nearby[:, 1:-1], nearby[:, 2:]
+    before, here, after = nearby[:-2], nearby[1:-1], nearby[2:]
     median_of_three = np.clip(here, np.minimum(before, after), np.maximum(before, after))
-    is_spike = np.ptp(median_of_three, axis=1) < SPIKE_SHARE * np.ptp(nearby, axis=1)
+    is_spike = np.ptp(median_of_three, axis=0) < SPIKE_SHARE * np.ptp(nearby, axis=0)
 
     artefact: Mask = is_step | is_spike
     return artefact | (running_median(artefact.astype(float), NEIGHBOURS) > 0)

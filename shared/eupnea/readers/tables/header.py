@@ -67,10 +67,10 @@ def _found_layouts(name: str, sheets: Sequence[Sheet]) -> list[Layout]:
 
 def _by_names(sheet: Sheet) -> Iterator[Layout]:
     for index, row in enumerate(sheet.head[:_HEADER_WITHIN_ROWS]):
-        if len(row) > MAX_COLUMNS or _is_cut_wrongly(sheet, row):
+        if len(row) > MAX_COLUMNS or is_data(row) or _is_cut_wrongly(sheet, row):
             continue
         names = [meaning(cell) for cell in row]
-        if not any(name.role in SIGNALS for name in names) or is_data(row):
+        if not any(name.role in SIGNALS for name in names):
             continue
         first = _first_data_row(sheet, index + 1)
         for between in sheet.head[index + 1 : first]:
