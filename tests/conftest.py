@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from eupnea.learning.datasets import data_root
+from tests.support.influx import Influx
 
 settings.register_profile(
     "eupnea",
@@ -24,6 +25,19 @@ def data():
     if not DATA.is_dir():
         pytest.skip(f"no real recordings at {DATA}; set EUPNEA_DATA")
     return DATA
+
+
+@pytest.fixture(scope="module")
+def influx_server(tmp_path_factory):
+    with Influx(tmp_path_factory.mktemp("influx")) as server:
+        yield server
+
+
+@pytest.fixture
+def influx(influx_server):
+    """A real InfluxDB with nothing in it."""
+    influx_server.empty()
+    return influx_server
 
 
 @pytest.fixture(autouse=True)

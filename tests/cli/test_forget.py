@@ -19,7 +19,6 @@ from eupnea.settings import load_settings
 from eupnea.storage.store import Store
 from home_assistant.entities import Device
 from influx_writer.service import InfluxWriter
-from tests.support.influx import Influx
 from tests.support.nights import dated_night
 from tests.support.servers import Mosquitto, wait_for
 
@@ -36,19 +35,12 @@ def save(day):
     return store.at("bedroom", store.save(dated_night(day)).start.night)
 
 
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with Influx(tmp_path_factory.mktemp("influx")) as influx:
-        yield influx
-
-
 @pytest.fixture
-def influx(server):
-    server.empty()
+def influx(influx):
     Path("secrets").mkdir()
-    Path("secrets/influxdb-influx-writer").write_text(server.passwords["influx-writer"])
-    configure(f'[services.influx-writer]\nenabled = true\nurl = "{server.url}"')
-    return server
+    Path("secrets/influxdb-influx-writer").write_text(influx.passwords["influx-writer"])
+    configure(f'[services.influx-writer]\nenabled = true\nurl = "{influx.url}"')
+    return influx
 
 
 @pytest.fixture

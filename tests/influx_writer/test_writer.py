@@ -21,23 +21,10 @@ from eupnea.messages import (
 from eupnea.settings import Secret
 from influx_writer.points import Point
 from influx_writer.service import InfluxOptions, InfluxWriter
-from tests.support.influx import Influx
 
 START_S = 1_768_000_000
 NIGHT = NightStart(bed="bedroom", night="one", start_utc_s=START_S, start=None, planned_s=3600, plan={})
 changed = msgspec.structs.replace
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with Influx(tmp_path_factory.mktemp("influx")) as influx:
-        yield influx
-
-
-@pytest.fixture
-def influx(server):
-    server.empty()
-    return server
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ import time
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 
-import pytest
 from msgspec.structs import replace
 
 import eupnea
@@ -25,22 +24,9 @@ from tests.support.hardware.bench import VirtualClock
 from tests.support.hardware.oximeters import O2Ring
 from tests.support.hardware.radio import radio
 from tests.support.hardware.sleeper import finger, sent_night
-from tests.support.influx import Influx
 from tests.support.servers import Mosquitto, wait_for
 
 FINGER = finger()
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with Influx(tmp_path_factory.mktemp("influx")) as influx:
-        yield influx
-
-
-@pytest.fixture
-def influx(server):
-    server.empty()
-    return server
 
 
 def writer_of(influx, folder):
