@@ -16,7 +16,7 @@ from eupnea.engine.discovery import enabled_services, service_names
 from eupnea.engine.pipeline import analyze_recording
 from eupnea.engine.plan import REPLAY, make_plan
 from eupnea.errors import InputError
-from eupnea.messages import Summary
+from eupnea.messages import Audio, Summary
 from eupnea.messages.recording import Recording
 from eupnea.readers import ReadOptions
 from eupnea.settings import Settings, load_settings
@@ -93,11 +93,13 @@ def _variant(settings: Settings, changes: dict[str, Any]) -> Settings:
 
 def _check_reach(recording: Recording, variants: list[Settings], changed: set[str]) -> None:
     """Two variants of a service that does not run would agree, and mean nothing."""
-    plans = [make_plan({REPLAY: recording.kinds}, enabled_services(variant)) for variant in variants]
+    enabled = [enabled_services(variant) for variant in variants]
+    plans = [make_plan({REPLAY: recording.kinds}, specs) for specs in enabled]
     if idle := sorted(changed - {name for plan in plans for name in plan}):
-        raise InputError(
-            f"{idle[0]} has no input in this night. Audio is never stored: compare snores on files"
-        )
+        classes = [spec.cls for specs in enabled for spec in specs if spec.name == idle[0]]
+        hears = any(Audio in getattr(cls, "inputs", ()) for cls in classes)
+        hint = ". Audio is never stored: compare snores on files" if hears else ""
+        raise InputError(f"{idle[0]} has no input in this night{hint}")
 
 
 def _describe(comparison: Comparison, night: Summary) -> Iterator[str]:
