@@ -10,7 +10,7 @@ from ecg_lenet.masked import CHANNELS
 from ecg_lenet.tachogram import BEFORE, JUDGED, WINDOW_SAMPLES
 from eupnea.learning.beat_data import LabelledBeats
 
-STEPS = 3000
+STEPS = 6000
 WIDTH = 32
 LEARNING_RATE = 5e-3
 #: Compiling with XLA makes a step a quarter faster, which repays its own time only over a long run.
