@@ -79,7 +79,8 @@ def train_published(clips: Sequence[Clip], epochs: int, say: Callable[[str], Non
 
 def _windows(clips: Sequence[Clip], *, augmented: bool) -> tuple[NDArray[np.float32], NDArray[np.int_]]:
     sizes = Counter(class_of(clip) for clip in clips)
-    inputs, classes = [], []
+    inputs: list[NDArray[np.float32]] = []
+    classes: list[int] = []
     for clip in clips:
         window = loudest_window(clip.samples)
         variants = [window]

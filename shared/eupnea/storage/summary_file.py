@@ -27,6 +27,10 @@ class BriefSummary(Summary, kw_only=True, frozen=True):
 
     def as_summary(self) -> Summary:
         """With no minutes and no snore events."""
-        snoring = Snoring(**asdict(self.snoring) | {"events": []}) if self.snoring else None
-        changes = {"minutes": [], "snoring": snoring, "provisional": bool(self.provisional)}
-        return Summary(**asdict(self) | changes)
+        fields = asdict(self)
+        fields.update(minutes=[], provisional=bool(self.provisional))
+        if self.snoring:
+            snoring = asdict(self.snoring)
+            snoring["events"] = []
+            fields["snoring"] = Snoring(**snoring)
+        return Summary(**fields)

@@ -7,7 +7,7 @@ from eupnea.messages.bands import AHI_BANDS
 from eupnea.messages.figures import AHI, FIGURES
 from eupnea.text.wording import level_unit
 
-_BANDS = "Mild begins at {mild}, moderate at {moderate} and severe at {severe}.".format_map(AHI_BANDS)
+_BANDS = ", ".join(f"{band} from {begins}" for band, begins in AHI_BANDS.items() if begins)
 #: Figures whose titles do not speak for themselves.
 _OXYGEN_FIGURES = ("odi3", "odi4", "odi3_median", "area_pct_min_per_h")
 _SNORING_FIGURES = ("episodes_per_h", "pauses_per_h")
@@ -20,7 +20,7 @@ _LEVELS = {
 def terms(summary: Summary) -> Iterator[tuple[str, str]]:
     """Each term that this night's summary uses, with its meaning."""
     if summary.screening.ahi_estimate is not None:
-        yield "AHI", f"{AHI.meaning} {_BANDS}"
+        yield "AHI", f"{AHI.meaning} It is {_BANDS}."
     if summary.oximetry and summary.oximetry.valid_s:
         yield "SpO2", "Oxygen saturation: how full of oxygen the blood is."
         yield from _explained(_OXYGEN_FIGURES, summary)
