@@ -197,8 +197,8 @@ class Stamps:
             return False
         hours_s, rests, offsets_s = zip(*map(split_stamp, hours), strict=True)
         which = np.cumsum(starts_hour) - 1
-        seconds = np.array(hours_s)[which] + digits @ (600, 60, 10, 1)
-        self._chunks.append((seconds, self._indices(rests)[which], np.array(offsets_s)[which]))
+        seconds = np.array(hours_s, float)[which] + digits @ (600, 60, 10, 1)
+        self._chunks.append((seconds, self._indices(rests)[which], np.array(offsets_s, float)[which]))
         return True
 
     def _days(self, name: str, order: DateOrder | None, counts: NDArray[np.int_]) -> Floats | None:
