@@ -75,8 +75,8 @@ def test_exit_statuses(tmp_path, ring):
 
 
 def test_a_fault_in_one_night_costs_no_other(ring, monkeypatch):
-    def save(store, recording, *rest, real=Store.save):
-        return 1 / 0 if recording.sources == ["ring.csv"] else real(store, recording, *rest)
+    def save(store, recording, *rest, real=Store.save, **named):
+        return 1 / 0 if recording.sources == ["ring.csv"] else real(store, recording, *rest, **named)
 
     ring_csv(ring.parent / "second.csv", asleep(0.5, seed=1), EVENING + DAY)
     monkeypatch.setattr(Store, "save", save)

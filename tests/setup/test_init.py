@@ -89,7 +89,7 @@ def test_a_bad_flag_is_named_and_spoils_nothing(flags, named):
     assert SETTINGS.read_text() == 'bed = "attic"\n'
 
 
-def test_a_sensor_machine_makes_no_secrets_and_asks_for_its_own_alone(tmp_path, capsys):
+def test_a_sensor_machine_makes_none_of_the_servers_secrets_and_asks_for_its_own_alone(tmp_path, capsys):
     init(config=tmp_path / "server" / "eupnea.toml", docker=True)
     assert (tmp_path / "server" / ".profiles").read_text() == "analysis,server\n"
 
@@ -103,7 +103,7 @@ def test_a_sensor_machine_makes_no_secrets_and_asks_for_its_own_alone(tmp_path, 
         "audio-server.key",
     }
     assert " ".join(wanted) in capsys.readouterr().out
-    assert list(contents()) == [".gitignore"]
+    assert set(contents()) == {".gitignore", "web-password"}  # its own page has a password of its own
 
     for name in wanted:
         shutil.copy(tmp_path / "server" / "secrets" / name, SECRETS)
