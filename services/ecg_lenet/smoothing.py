@@ -26,11 +26,11 @@ SAMPLE_PERIOD_S = 0.01
 COARSE_S, LEAST_CHANGES = 0.018, 10
 
 #: A moving average of N beats leaves no power at one cycle in N beats. These N are tried.
-AVERAGED_BEATS = np.arange(4, 17)
+AVERAGED_BEATS = np.arange(3, 17)
 #: Power is averaged over segments of this many beats, which start this far apart, if there are this many.
 SEGMENT_BEATS, SEGMENT_HOP, LEAST_SEGMENTS = 192, 64, 4
 #: A null has under this share of the power on both sides of it, at this share of its frequency away.
-NULL_SHARE, NULL_SIDE = 0.015, 0.35
+NULL_SHARE, NULL_SIDE = 0.03, 0.35
 #: A null matters only if the ripple has gone: if second differences are under this share of the slow changes.
 WEAK_RIPPLE_SHARE = 0.7
 

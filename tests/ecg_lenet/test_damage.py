@@ -87,6 +87,7 @@ def test_scattered_holes_still_get_an_answer(data, record, damage):
         ("A hole of 13 s in every 22", Cause.BROKEN),
         ("Holes of 6 to 8 s, five a minute", Cause.BROKEN),
         ("Intervals from an 8 s heart rate", Cause.SMOOTHED),
+        ("Intervals averaged over 3 beats", Cause.SMOOTHED),
         ("Intervals averaged over 10 beats", Cause.SMOOTHED),
     ],
 )
