@@ -9,7 +9,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from checks.nights import night
-from eupnea.messages import Health, HeartTotals, Notice, OximetryTotals, Severity, SnoringTotals
+from eupnea.messages import Health, HeartTotals, NightResult, Notice, OximetryTotals, Severity, SnoringTotals
 from eupnea.settings import Secret
 from grafana.source.figures import BAND_COLOURS
 from influx_writer.service import InfluxOptions, InfluxWriter
@@ -48,7 +48,9 @@ def fill(writer, evening_s):
     for each in nights:
         writer.write(each.start, list(each))
     notice = Notice(producer="ecg-reader", seq=0, text="The strap's battery is low. " * 8)
-    writer.write(last.start, [notice])
+    result = last.of(NightResult)[-1]
+    warned = replace(result, summary=replace(result.summary, warnings=[notice.text]))
+    writer.write(last.start, [notice, warned])
     totals = (OximetryTotals, HeartTotals, SnoringTotals, Severity)
     writer.show(last.start, [replace(last.of(kind)[-1], provisional=True) for kind in totals])
     states = {"spo2-apnea": "", "oximeter-reader": "nothing answers at /dev/i2c-1; check the wiring. " * 3}

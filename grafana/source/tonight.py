@@ -94,9 +94,9 @@ def _add_result(board: dashboard.Dashboard) -> None:
         .height(3),
         night_link(listing("The night", night), origin="${origin}")
         .override_by_name("Status", coloured_words(STATUS))
-        .override_by_name("Status", style({"custom.minWidth": 280}))
+        .override_by_name("Status", style({"custom.width": 280}))
         .override_by_name("CPAP", coloured_words(CPAP))
-        .override_by_regexp("/^(AHI|CPAP|Warnings)/", style({"decimals": 0, "custom.width": 100}))
+        .override_by_regexp("/^(AHI|CPAP|Warnings)/", style({"decimals": 0, "custom.width": 90}))
         .height(4),
     ):
         board.with_panel(panel)

@@ -123,10 +123,11 @@ def _nights() -> table.Panel:
     return (
         night_link(listing("Nights", f"{query} ORDER BY time DESC"), origin="recorded")
         .override_by_name("Result", coloured_words(CATEGORIES))
+        .override_by_name("Result", style({"custom.width": 150}))
         .override_by_name("CPAP", coloured_words(CPAP))
-        .override_by_regexp("/^(AHI|CPAP|Warnings)/", style({"decimals": 0, "custom.width": 100}))
+        .override_by_regexp("/^(AHI|CPAP|Warnings)/", style({"decimals": 0, "custom.width": 90}))
         .override_by_name("AHI", style({"mappings": within_band()}))
-        .override_by_name(USABLE.title, style({"unit": DURATION, "decimals": 1, "custom.minWidth": 190}))
+        .override_by_name(USABLE.title, style({"unit": DURATION, "decimals": 1, "custom.width": 190}))
         .height(12)
     )
 
