@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import ANY
 
 from checks.nights import night
 from eupnea.live.broker import Broker
@@ -19,6 +20,7 @@ from home_assistant.service import HomeAssistant, HomeAssistantOptions
 from tests.support.servers import Mosquitto, free_port
 
 HOUR_S = 3600
+SUBSCRIBING_S = 2
 PATIENCE_S = 120
 BED = ".eupnea_bedroom_"
 #: This version empties a timestamp only with a warning, which `forget` therefore costs.
@@ -64,7 +66,10 @@ def steps(folder):
     gone = {"overall_result": "unavailable", "overall_ahi": "unknown"}
     yield "forgetting them all", service().show_several_nights("bedroom", []), gone
     battery = Health(bed="bedroom", producer="oximeter-reader", state="online", battery_pct=64)
-    yield "a battery", service().show(None, [battery]), {"oximeter_battery": "64"}
+    # A state sent with its discovery can come before Home Assistant listens. The next heartbeat shows.
+    yield "a battery's entity", service().show(None, [battery]), {"oximeter_battery": ANY}
+    time.sleep(SUBSCRIBING_S)
+    yield "its next heartbeat", service().show(None, [battery]), {"oximeter_battery": "64"}
 
 
 def expect(folder, name, is_met):
