@@ -2,8 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 CHECKS := build/checks
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-# The plain install leaves each module to be compiled when it is first imported, so the result must be kept.
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# Installing leaves each module to be compiled when it is first imported, so the result must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help web demo test lint docs dashboards bench wheel up down system-packages
