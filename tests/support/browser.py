@@ -47,6 +47,8 @@ def visiting(browser, address, **options):
     page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda call: call.url.startswith((address, "data:")) or faults.append(call.url))
+    # Playwright catches file choosers only some time after it is first asked. A key press can be quicker.
+    page.on("filechooser", lambda _chooser: None)
     try:
         page.goto("/")
         yield page
