@@ -5,13 +5,15 @@ import shutil
 import numpy as np
 import pytest
 
-from ecg_lenet.learning.augment import spoil
+from ecg_lenet.learning.augment import batches, spoil
 from ecg_lenet.learning.baselines import baseline_predictions
 from ecg_lenet.learning.evaluate import evaluate
 from ecg_lenet.learning.lenet import build_lenet
+from ecg_lenet.learning.network import ensemble, fit_network
 from ecg_lenet.learning.scoring import analyse, pooled, probabilities
 from ecg_lenet.learning.train import Form, train
-from ecg_lenet.scorers import BUILT_IN
+from ecg_lenet.scorers import BUILT_IN, load_scorer
+from ecg_lenet.tachogram import JUDGED, RATE_HZ, WINDOW_SAMPLES, network_input, tachogram
 from eupnea.errors import InputError
 from eupnea.learning.beat_data import apnea_ecg_nights
 from eupnea.messages import Notice, RrIntervals
@@ -133,3 +135,17 @@ def test_the_default_trains_and_writes_out_of_fold_minutes(data, download):
         [heart.strap(heart.simulated_beats_s(3600))], 3600, download / "out/default.tflite"
     )
     assert heart.figures(results).ahi_estimate is not None
+    assert load_scorer(download / "out/default.tflite").skips_holes
+
+
+def test_a_released_program_still_trains_a_network_for_its_own_input(nights):
+    needs.module("tensorflow")
+    night = nights["a19"]
+    grid_s = 3600 + np.arange(WINDOW_SAMPLES) / RATE_HZ
+    window = network_input(tachogram(night.times_s, night.rr_s, grid_s)[None])
+    windows, _, _ = next(batches([night], np.random.default_rng(0)))
+    assert windows.shape[1:] == window.shape[1:]
+    assert np.isfinite(windows).all()
+    probabilities = ensemble([fit_network([night], 10, 0)])(window).numpy()
+    assert probabilities.shape == (1, JUDGED)
+    assert np.isfinite(probabilities).all()

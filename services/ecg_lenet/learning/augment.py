@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecg_lenet import masked, tachogram
 from ecg_lenet.beats import LONGEST_RR_S
 from ecg_lenet.masked import Series, masked_input, masked_tachogram
 from ecg_lenet.tachogram import RATE_HZ, WINDOW_MINUTES, WINDOW_SAMPLES
@@ -68,15 +69,35 @@ class _Copies:
     smoothed: list[Series]
 
 
-def batches(nights: Sequence[LabelledBeats], rng: np.random.Generator) -> Iterator[Batch]:
-    """Endless inputs, labels, and weights that are 1 in the middle of each labelled minute with signal."""
+def batches(
+    nights: Sequence[LabelledBeats], rng: np.random.Generator, channels: int = tachogram.CHANNELS
+) -> Iterator[Batch]:
+    """Endless inputs, labels, and weights that are 1 in the middle of each labelled minute with signal.
+
+    The number of channels chooses the input: `tachogram`'s, which bridges holes, or `masked`'s.
+    """
+    as_input = {tachogram.CHANNELS: _bridged_input, masked.CHANNELS: masked_input}[channels]
     copies = [_copies(night, rng) for night in nights]
     chance = np.array([WEIGHTS[night.database] * night.labels.size for night in nights])
     while True:
         drawn = rng.choice(len(nights), PAIRS, p=chance / chance.sum())
         recorded, damaged = zip(*(_pair(copies[index], rng) for index in drawn), strict=True)
         windows, labels, weights = (np.stack(part) for part in zip(*recorded, *damaged, strict=True))
-        yield masked_input(windows), labels, weights
+        yield as_input(windows), labels, weights
+
+
+def _bridged_input(windows: Series) -> Series:
+    return tachogram.network_input(np.stack([_bridged(window) for window in windows]))
+
+
+def _bridged(window: Series) -> Series:
+    """A masked tachogram as `tachogram.tachogram` has it: a line across its holes, beside its coverage."""
+    present = np.isfinite(window)
+    samples = np.arange(window.size)
+    line = np.interp(samples, samples[present], window[present]) if present.any() else window
+    reach = round(tachogram.REACH_S * RATE_HZ)
+    in_reach = np.convolve(present, np.ones(2 * reach + 1), "same") > 0
+    return np.column_stack([np.where(in_reach, line, np.nan), present]).astype(np.float32)
 
 
 def _copies(night: LabelledBeats, rng: np.random.Generator) -> _Copies:

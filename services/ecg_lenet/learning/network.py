@@ -1,4 +1,8 @@
-"""The default network and its training."""
+"""The dilated network and its training.
+
+The shipped model has `masked.CHANNELS`. Unless told so, these functions make the form that reads
+`tachogram.network_input`, which released programs expect.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from ecg_lenet.learning.augment import PAIRS, STEPS_PER_MINUTE, batches
-from ecg_lenet.masked import CHANNELS
-from ecg_lenet.tachogram import BEFORE, JUDGED, WINDOW_SAMPLES
+from ecg_lenet.tachogram import BEFORE, CHANNELS, JUDGED, WINDOW_SAMPLES
 from eupnea.learning.beat_data import LabelledBeats
 
 STEPS = 6000
@@ -19,7 +22,7 @@ LEAST_COMPILED_STEPS = 1000
 CONSISTENCY = 4.0
 
 
-def build_network() -> Any:
+def build_network(channels: int = CHANNELS) -> Any:
     """Tachogram windows to a logit every 12 s."""
     import keras
     from keras import layers
@@ -28,7 +31,7 @@ def build_network() -> Any:
         x = layers.Conv1D(filters, size, padding="same", use_bias=False, **shape)(x)
         return layers.ReLU()(layers.BatchNormalization(momentum=0.95)(x))
 
-    window = keras.Input((WINDOW_SAMPLES, CHANNELS))
+    window = keras.Input((WINDOW_SAMPLES, channels))
     x = convolve(convolve(window, WIDTH // 2, 7, strides=2), WIDTH, 5, strides=2)
     x = convolve(layers.MaxPooling1D(2)(x), WIDTH, 5)
     x = convolve(layers.MaxPooling1D(3)(x), WIDTH, 3)
@@ -40,11 +43,11 @@ def build_network() -> Any:
     return keras.Model(window, layers.Dense(1)(layers.Dropout(0.1)(x)))
 
 
-def fit_network(nights: Sequence[LabelledBeats], steps: int, seed: int) -> Any:
+def fit_network(nights: Sequence[LabelledBeats], steps: int, seed: int, channels: int = CHANNELS) -> Any:
     import keras
 
     keras.utils.set_random_seed(seed)
-    network = build_network()
+    network = build_network(channels)
     rate = keras.optimizers.schedules.CosineDecay(
         LEARNING_RATE / 10, steps - steps // 10, warmup_target=LEARNING_RATE, warmup_steps=steps // 10
     )
@@ -53,7 +56,7 @@ def fit_network(nights: Sequence[LabelledBeats], steps: int, seed: int) -> Any:
     )
     examples = (
         (windows, np.concatenate([labels, weights[..., None]], axis=-1))
-        for windows, labels, weights in batches(nights, np.random.default_rng(seed))
+        for windows, labels, weights in batches(nights, np.random.default_rng(seed), channels)
     )
     network.fit(examples, steps_per_epoch=steps, shuffle=False, verbose=0)
     return network
@@ -80,7 +83,7 @@ def ensemble(networks: Sequence[Any]) -> Any:
     """What the service runs: one window to the probabilities of its judged minutes, by the mean logit."""
     import keras
 
-    window = keras.Input((WINDOW_SAMPLES, CHANNELS), batch_size=1)
+    window = keras.Input(networks[0].input_shape[1:], batch_size=1)
     logits: Any = sum(network(window) for network in networks) / len(networks)
     first = BEFORE * STEPS_PER_MINUTE + STEPS_PER_MINUTE // 2
     middles = logits[:, first : first + JUDGED * STEPS_PER_MINUTE : STEPS_PER_MINUTE, 0]

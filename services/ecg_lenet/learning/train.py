@@ -13,6 +13,7 @@ import typer
 from ecg_lenet.learning.lenet import EPOCHS, fit_lenet
 from ecg_lenet.learning.network import STEPS, ensemble, fit_network
 from ecg_lenet.learning.scoring import HEADER, ahi_errors, analyse, pooled, probabilities, table_row
+from ecg_lenet.masked import CHANNELS
 from ecg_lenet.scorers import Calibration
 from eupnea.arrays import Floats
 from eupnea.errors import InputError
@@ -98,7 +99,8 @@ def _train_folds(nights: Sequence[LabelledBeats], steps: int, path: Path) -> dic
     predicted: dict[str, Floats] = {}
     for fold in sorted({night.fold for night in nights}):
         print(f"Training without fold {fold}", flush=True)
-        networks.append(fit_network([night for night in nights if night.fold != fold], steps, seed=fold))
+        others = [night for night in nights if night.fold != fold]
+        networks.append(fit_network(others, steps, seed=fold, channels=CHANNELS))
         fold_path = path.parent / "folds" / f"fold-{fold}.tflite"
         save_tflite(ensemble(networks[-1:]), fold_path)
         predicted |= _predict([night for night in nights if night.fold == fold], fold_path)
@@ -110,7 +112,8 @@ def _leave_databases_out(nights: Sequence[LabelledBeats], steps: int) -> None:
     predicted: dict[str, Floats] = {}
     for database in DATABASES:
         print(f"Training without {database}", flush=True)
-        network = fit_network([night for night in nights if night.database != database], steps, seed=0)
+        others = [night for night in nights if night.database != database]
+        network = fit_network(others, steps, seed=0, channels=CHANNELS)
         predicted |= _predict_with(network, [night for night in nights if night.database == database])
     _print_scores(nights, predicted)
 
