@@ -14,7 +14,6 @@ from eupnea.messages import Health, Spo2
 from eupnea.report.several_nights import several_nights
 from eupnea.report.trend import TrendNight
 from eupnea.settings.schema import MqttSettings, Settings
-from eupnea.text.wording import shown_ahi
 from home_assistant.entities import LAST_NIGHT, LIVE, SEVERAL_NIGHTS
 from home_assistant.service import HomeAssistant, HomeAssistantOptions
 from tests.support.servers import Mosquitto, free_port
@@ -41,7 +40,7 @@ def steps(folder):
     whole = night(now_s - 26 * HOUR_S, 2, 40, ("oximetry", "heart", "sound"), on_cpap=True)
     short = night(now_s - HOUR_S, 0.05, 0)
     screening, oximetry = whole.summary.screening, whole.summary.oximetry
-    shown = {"screening_result": screening.category, "estimated_ahi": shown_ahi(screening.ahi_estimate)}
+    shown = {"screening_result": screening.category, "estimated_ahi": str(screening.ahi_estimate)}
     figures = {"odi_3": str(oximetry.odi3), "time_under_90": str(oximetry.t90_s)}
     unknown = dict.fromkeys(("estimated_ahi", "odi_3", "lowest_spo2", "time_under_90"), "unknown")
     reading = Spo2(t_s=HOUR_S, period_s=1, spo2_pct=[93], pulse_bpm=[61])

@@ -55,8 +55,8 @@ def _of_figure(figure: Figure) -> Entity:
     if figure.unit == "s":
         traits["device_class"] = "duration"
     if figure is AHI:
-        # Left to round it, Home Assistant would show 4.6 as 5. A retained night may have `ahi` alone.
-        traits["value_template"] = "{{ value_json.get('ahi_shown', value_json.ahi) }}"
+        # Automations compare the state with its decimal, and rounding would show a normal 4.6 as a mild 5.
+        traits["suggested_display_precision"] = 1
     return Entity(key, name, traits, _usable_h if figure is USABLE else figure.counted)
 
 

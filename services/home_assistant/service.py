@@ -167,15 +167,13 @@ def _state(night: NightStart, summary: Summary) -> dict[str, object]:
     """What last night's entities read."""
     screening = summary.screening
     state = {entity.key: entity.read(summary) for entity in LAST_NIGHT if entity.read}
-    ahi = AHI.counted(summary)
-    state["ahi_shown"] = None if ahi is None else int(shown_ahi(ahi))
     state["started"] = datetime.fromtimestamp(round(night.start_utc_s), UTC).isoformat()
     state["details"] = {
         "night": night.night,
         "provisional": summary.provisional,
         "on_cpap": summary.on_cpap,
         "headline": screening.headline,
-        "ahi_estimate": ahi,
+        "ahi_estimate": AHI.counted(summary),
         "ahi_range": screening.ahi_range,
         "basis": screening.basis,
         "warnings": summary.warnings,

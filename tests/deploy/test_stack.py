@@ -19,7 +19,6 @@ from eupnea.live.replay import replay_recording
 from eupnea.messages.figures import AHI, USABLE, Place, figures_in
 from eupnea.simulation import simulate_night
 from eupnea.storage.store import Store
-from eupnea.text.wording import shown_ahi
 from tests.support import dashboards
 from tests.support.home_assistant import HomeAssistantView
 from tests.support.servers import wait_for
@@ -52,7 +51,7 @@ def test_three_sensors_reach_every_panel_and_forget_removes_them(tmp_path):
         check_result(tonight, night)
         check_signals(tonight, night)
         check_hours_and_events(tonight, night)
-        assert home_assistant(stack, "Estimated AHI") == shown_ahi(night.summary.screening.ahi_estimate)
+        assert home_assistant(stack, "Estimated AHI") == str(night.summary.screening.ahi_estimate)
 
         # A night with too little signal must not borrow the figures of the one before.
         short = sleep(stack, "short", start_s + 3 * HOUR_S, hours=0.05, sensors=("oximetry",))

@@ -72,7 +72,7 @@ def test_last_night_is_shown_and_an_absent_sensor_is_unknown(sink, view, night):
     states = view.states("Eupnea attic")
     assert (states["Screening result"], states["Estimated AHI"], states["Usable signal"]) == (
         "mild",
-        "8",
+        "7.5",
         "1.5",
     )
     assert (states["ODI 3 %"], states["Snoring episodes"], states["Mean heart rate"]) == (
@@ -140,7 +140,7 @@ def test_a_problem_lasts_until_every_service_is_well(sink, view):
 def test_forget_blanks_the_night_that_is_shown(sink, view, night):
     view.take(sink.write(night, [result("mild", 7.5)]))
     view.take(sink.forget("attic", "another"))
-    assert view.states("Eupnea attic")["Estimated AHI"] == "8"
+    assert view.states("Eupnea attic")["Estimated AHI"] == "7.5"
     view.take(sink.forget("attic", "one"))
     assert set(view.states("Eupnea attic").values()) == {"None", None}
 
@@ -193,15 +193,15 @@ def test_three_quiet_minutes_are_no_perfect_night(sink, view, night):
     assert [states[name] for name in ("ODI 3 %", "Lowest SpO2", "Time under 90 %")] == ["None"] * 3
 
 
-def test_the_estimate_stays_in_its_band_and_the_payload_keeps_the_decimal(sink, view, night):
+def test_the_estimate_keeps_its_decimal_and_so_stays_in_its_band(sink, view, night):
     view.take(sink.show(night, [result("normal", 4.6, on_cpap=True, provisional=True)]))
     states = view.states("Eupnea attic")
     assert [states[name] for name in ("Estimated AHI", "On CPAP", "Provisional result")] == [
-        "4",
+        "4.6",
         "True",
         "True",
     ]
-    assert json.loads(view.latest["eupnea/home-assistant/attic/last-night"])["ahi"] == 4.6
+    assert view.config("Eupnea attic", "Estimated AHI")["suggested_display_precision"] == 1
 
 
 def test_entities_keep_the_ids_that_automations_use(sink, view, night):
