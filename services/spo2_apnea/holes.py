@@ -7,6 +7,8 @@ from eupnea.arrays import Floats, Mask
 
 #: The longest hole that is bridged. A desaturation lasts 10 s, so none can hide in it.
 BRIDGED_S = 8
+#: A line across a hole this long can cut off the lowest part of a short fall.
+WIDE_BRIDGE_S = 7
 
 
 def bridged(values: Floats) -> Floats:
@@ -24,6 +26,14 @@ def bridged_high(values: Floats) -> Floats:
     filled = values.copy()
     filled[holes] = np.maximum(values[before], values[after])
     return filled
+
+
+def in_wide_bridge(values: Floats) -> Mask:
+    """The seconds of the holes that are bridged, but wide enough to blunt a fall."""
+    holes, before, after = _short_holes(values)
+    wide = np.zeros(len(values), dtype=bool)
+    wide[holes] = after - before - 1 >= WIDE_BRIDGE_S
+    return wide
 
 
 def held(values: Floats, longest_s: int) -> Floats:

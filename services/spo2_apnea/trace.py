@@ -10,7 +10,7 @@ from spo2_apnea import refresh, stuck
 from spo2_apnea.artefacts import clean_pulse, clean_spo2, possible_spo2, sudden_drops
 from spo2_apnea.desaturations import baselines
 from spo2_apnea.grid import SecondGrid
-from spo2_apnea.holes import bridged
+from spo2_apnea.holes import bridged, in_wide_bridge
 from spo2_apnea.motion import restless_minutes, shifts
 
 #: The cleaned signal before and after a minute that everything measured in it depends on.
@@ -25,6 +25,8 @@ LONGEST_PERIOD_S = 8.0
 _WHOLE_MINUTE_S = 55
 _WHOLE_SURROUNDINGS_S = 180
 _SURROUNDINGS_S = 120
+#: Of the signal in those five minutes, no more than this share may be lines across wide holes.
+_MOST_BRIDGED_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Trace:
         raw_pct, raw_bpm, period_s = grid.between(first_s, last_s)
         spo2 = clean_spo2(np.where(faults.stuck | faults.dropped(), np.nan, raw_pct))
         coarse = period_s > LONGEST_PERIOD_S
-        detailed = bridged(np.where(coarse, np.nan, spo2))
+        fine = np.where(coarse, np.nan, spo2)
+        detailed = bridged(fine)
         baseline, median = baselines(detailed)
 
         motion = grid.motion_between(first_s, last_s)
@@ -64,7 +67,7 @@ class Trace:
             Cause.NO_SIGNAL: read_s == 0,
             Cause.SLOW: faults.slow_minutes(starts) | (_per_minute(coarse, starts) > 60 - _WHOLE_MINUTE_S),
             Cause.RESTLESS: restless_minutes(motion, starts),
-            Cause.BROKEN: _broken_minutes(detailed, starts),
+            Cause.BROKEN: _broken_minutes(detailed, in_wide_bridge(fine), starts),
             Cause.SHIFTED: _per_minute(shifts(detailed, median, motion), starts) > 0,
         }
         left_out: dict[int, Cause] = {}
@@ -115,10 +118,12 @@ class _Faults:
         return refresh.Changes(self._spo2_pct, self._period_s).are_slow(seen_until)
 
 
-def _broken_minutes(detailed_pct: Floats, starts: list[int]) -> Mask:
+def _broken_minutes(detailed_pct: Floats, widely_bridged: Mask, starts: list[int]) -> Mask:
     present = ~np.isnan(detailed_pct)
-    thin_around = _per_minute(present, starts, _SURROUNDINGS_S) < _WHOLE_SURROUNDINGS_S
-    broken: Mask = (_per_minute(present, starts) < _WHOLE_MINUTE_S) | thin_around
+    around_s = _per_minute(present, starts, _SURROUNDINGS_S)
+    thin = (_per_minute(present, starts) < _WHOLE_MINUTE_S) | (around_s < _WHOLE_SURROUNDINGS_S)
+    mostly_bridged = _per_minute(widely_bridged, starts, _SURROUNDINGS_S) > _MOST_BRIDGED_SHARE * around_s
+    broken: Mask = thin | mostly_bridged
     return broken
 
 

@@ -40,9 +40,10 @@ def test_short_holes_hide_neither_a_fall_nor_its_depth(on_s, off_s):
     assert figures.valid_s == np.count_nonzero(readings)
 
 
-def test_bursts_are_not_judged():
+@pytest.mark.parametrize(("on_s", "off_s"), [(9, 13), (4, 8), (2, 7)])
+def test_bursts_are_not_judged(on_s, off_s):
     readings = dipping(120)
-    readings[np.arange(7200) % 22 >= 9] = 0
+    readings[np.arange(7200) % (on_s + off_s) >= on_s] = 0
     summary = screened(readings)
     assert (summary.screening.category, summary.oximetry.odi3) == ("insufficient", None)
     assert {stretch.cause for stretch in summary.left_out} == {"broken"}
