@@ -29,6 +29,8 @@ LEAST_MINUTES_FOR_AHI = 30
 SELECTIVE_CAUSES = (Cause.BROKEN, Cause.IRREGULAR, Cause.SMOOTHED, Cause.FAST, Cause.STEADY)
 #: A spell of this many minutes with this many judged is a fair sample of itself, whatever the rest was like.
 SPELL_MINUTES, SPELL_JUDGED_MINUTES = 120, 100
+#: After this many smoothed minutes no spell counts. The sensor goes on smoothing, even where that is hidden.
+SMOOTHING_SENSOR_MINUTES = 15
 #: An obstacle is mentioned if it lasts this long, or fills this share of the recording.
 NOTABLE_MINUTES, NOTABLE_SHARE = 15, 0.25
 
@@ -181,7 +183,8 @@ class HeartNight:
         else:
             self._left_out[cause] += 1
         self._latest_judged.append(cause is None)
-        self._has_good_spell |= sum(self._latest_judged) >= SPELL_JUDGED_MINUTES
+        if self._left_out[Cause.SMOOTHED] < SMOOTHING_SENSOR_MINUTES:
+            self._has_good_spell |= sum(self._latest_judged) >= SPELL_JUDGED_MINUTES
         rr_s = beats.between(minute * 60, (minute + 1) * 60).intervals().rr_s
         return HeartMinute(
             t_s=minute * 60.0,

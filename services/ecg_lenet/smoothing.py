@@ -4,6 +4,7 @@ Smoothing removes the ripple that breathing drives, and a heart without ripple l
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,11 +28,12 @@ COARSE_S, LEAST_CHANGES = 0.018, 10
 
 #: A moving average of N beats leaves no power at one cycle in N beats. These N are tried.
 AVERAGED_BEATS = np.arange(3, 17)
-#: Power is averaged over segments of this many beats, which start this far apart, if there are this many.
-SEGMENT_BEATS, SEGMENT_HOP, LEAST_SEGMENTS = 192, 64, 4
-#: A null has under this share of the power on both sides of it, at this share of its frequency away.
-NULL_SHARE, NULL_SIDE = 0.03, 0.35
-#: A null matters only if the ripple has gone: if second differences are under this share of the slow changes.
+#: Power is averaged over segments of this many beats, which start this far apart.
+SEGMENT_BEATS, SEGMENT_HOP = 192, 64
+#: A null's power is compared with that on both sides of it, at this share of its frequency away.
+NULL_SIDE = 0.35
+#: A deep null begins a smoothed spell only if the ripple has gone: if second differences are under this share
+#: of the slow changes. A very regular breath can make a null too.
 WEAK_RIPPLE_SHARE = 0.7
 
 #: Roughness under the first begins a smoothed spell, which lasts until it is over the second. With one limit,
@@ -43,6 +45,17 @@ SLOW_LAG = 10
 COUNTED_SHARE = 0.75
 
 
+class _Null(NamedTuple):
+    #: Of the power on both sides.
+    share: float
+    least_segments: int
+
+
+_DEEP_NULL = _Null(share=0.03, least_segments=4)
+#: This one prolongs a spell, also where ectopic beats pass for a ripple or the heart is slow.
+_SHALLOW_NULL = _Null(share=0.1, least_segments=2)
+
+
 def is_smoothed(rr_s: Floats, was_smoothed: bool) -> bool:
     """Whether several minutes of intervals are smoothed, given whether those before them were."""
     if rr_s.size < LEAST_INTERVALS:
@@ -51,10 +64,12 @@ def is_smoothed(rr_s: Floats, was_smoothed: bool) -> bool:
         return True
     if not _varies(rr_s):
         return was_smoothed
+    if was_smoothed and _has_null(rr_s, _SHALLOW_NULL):
+        return True
     log_rr = np.log(rr_s)
     first, second = _typical(np.diff(log_rr)), _typical(np.diff(log_rr, 2))
     slow = _typical(log_rr[SLOW_LAG:] - log_rr[:-SLOW_LAG])
-    if second < WEAK_RIPPLE_SHARE * slow and _is_moving_average(rr_s):
+    if second < WEAK_RIPPLE_SHARE * slow and _has_null(rr_s, _DEEP_NULL):
         return True
     # Averaging shrinks all three factors. A real heart may be low in one, but seldom in all.
     roughness = second * (second / first) * (second / slow)
@@ -77,15 +92,15 @@ def _is_coarse(rr_s: Floats) -> bool:
     return bool(np.diff(np.unique(values_s)).min() > COARSE_S)
 
 
-def _is_moving_average(rr_s: Floats) -> bool:
+def _has_null(rr_s: Floats, null: _Null) -> bool:
     """Whether the spectrum has a moving average's null. Bad beats can keep such a series rough."""
     starts = np.arange(0, rr_s.size - SEGMENT_BEATS, SEGMENT_HOP)
-    if starts.size < LEAST_SEGMENTS:
+    if starts.size < null.least_segments:
         return False
     # Differences keep the strong slow swings from leaking into the null.
     segments = np.diff(rr_s)[starts[:, None] + np.arange(SEGMENT_BEATS)]
     below, at, above = (np.abs(segments @ _null_probes()) ** 2).mean(axis=1)
-    return bool((at < NULL_SHARE * np.minimum(below, above)).any())
+    return bool((at < null.share * np.minimum(below, above)).any())
 
 
 @cache

@@ -98,6 +98,21 @@ def test_heavy_damage_is_withheld_with_its_cause(data, damage, cause):
     assert not heart.only(Notice, results)
 
 
+def test_ectopic_beats_do_not_hide_a_sensor_that_averages(data):
+    results = analyse(heart.published_beats_s(data, "apnea-ecg/c04"), "Intervals averaged over 10 beats")
+    assert heart.figures(results).ahi_estimate is None
+    assert causes(results).most_common(1)[0][0] == Cause.SMOOTHED
+
+
+def test_two_rough_hours_do_not_clear_a_sensor_that_smoothed_before(data):
+    beats_s = heart.published_beats_s(data, "apnea-ecg/a14")
+    damage = "Intervals from an 8 s heart rate"
+    smoothed, rough = message(beats_s[beats_s < 3 * 3600], damage), message(beats_s[beats_s < 5 * 3600])
+    figures = heart.figures(heart.analyse([smoothed, rough], 5 * 3600))
+    assert figures.judged_s > 100 * 60
+    assert figures.ahi_estimate is None
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
