@@ -1,9 +1,12 @@
 """A real Mosquitto and real `eupnea` processes, on loopback."""
 
+import os
+import random
 import socket
 import subprocess
 import sys
 import time
+from itertools import cycle
 from pathlib import Path
 
 from tests.support import needs
@@ -11,10 +14,30 @@ from tests.support import needs
 EUPNEA = [sys.executable, "-m", "eupnea"]
 
 
+def _own_ports():
+    """Below those that the system gives to clients, which could take the port of a server that is down.
+
+    Each of pytest's workers has a thousand to itself.
+    """
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    first = 20_000 + 1000 * (worker % 12)
+    return cycle(random.Random().sample(range(first, first + 1000), 1000))
+
+
+_PORTS = _own_ports()
+
+
 def free_port():
+    return next(filter(_can_bind, _PORTS))
+
+
+def _can_bind(port):
     with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError:
+            return False
+    return True
 
 
 def wait_for(condition, what, timeout_s=120):

@@ -37,8 +37,14 @@ def click(page, name, role="button"):
     page.get_by_role(role, name=name).click()
 
 
+def go_by_keyboard(page, control):
+    tab_to(page, control)
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+
+
 def has_heading(page, text):
-    page.get_by_role("heading", name=text).first.wait_for()
+    page.get_by_role("heading", name=re.compile(re.escape(text))).first.wait_for()
     return fits_its_width(page)
 
 
@@ -95,10 +101,8 @@ def test_by_keyboard_at_a_phones_width(chromium, site):
         page.keyboard.type("x" * 60 + "\n")
         page.get_by_role("button", name="Remove the tag xx").wait_for()
         assert fits_its_width(page)
-        tab_to(page, "Remove the tag cpap")
-        page.keyboard.press("Enter")
-        assert has_heading(page, "This night showed")
         for control, heading in [
+            ("Remove the tag cpap", "This night showed"),
             ("Nights", "One night showed"),
             ("One page for your doctor", "The nights"),
             ("Nights", "Every night"),
@@ -106,8 +110,7 @@ def test_by_keyboard_at_a_phones_width(chromium, site):
             ("Forget", "Forget this night?"),
             ("Forget it for good", "How did you breathe"),
         ]:
-            tab_to(page, control)
-            page.keyboard.press("Enter")
+            go_by_keyboard(page, control)
             assert has_heading(page, heading)
 
 
