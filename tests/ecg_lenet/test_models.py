@@ -120,13 +120,26 @@ def test_the_two_channel_lenet_asks_for_waveforms(data, tmp_path):
         train(Form.TWO_CHANNEL, out=tmp_path, data=data)
 
 
-def test_the_default_trains_and_writes_out_of_fold_minutes(data, download):
+@pytest.fixture
+def every_database(data, download):
+    """With one night of each of the others."""
     needs.module("tensorflow")
-    for database, night in (("hugcdn", "D3"), ("ucddb", "ucddb002")):
+    for database, night in (("hugcdn", "D3"), ("ucddb", "ucddb002"), ("nsrdb", "16265")):
         (download / database).mkdir()
         for path in (data / database).glob(f"{night}.*"):
             shutil.copy(path, download / database)
     shutil.copy(data / "ucddb" / "nights.csv", download / "ucddb")
+
+
+@pytest.mark.usefixtures("every_database")
+def test_each_scored_database_is_left_out_in_turn(download, capsys):
+    train(data=download, steps=10, across_databases=True)
+    rows = [line.split(" | ")[0] for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]
+    assert rows[1:] == ["| apnea-ecg", "| hugcdn", "| ucddb"]
+
+
+@pytest.mark.usefixtures("every_database")
+def test_the_default_trains_and_writes_out_of_fold_minutes(download):
     train(out=download / "out", data=download, steps=10)
     lines = (download / "out/out-of-fold/hugcdn/D3.csv").read_text().splitlines()
     assert (lines[0], len(lines)) == ("minute,apnea", 201)

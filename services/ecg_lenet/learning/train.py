@@ -115,7 +115,7 @@ def _leave_databases_out(nights: Sequence[LabelledBeats], steps: int) -> None:
         others = [night for night in nights if night.database != database]
         network = fit_network(others, steps, seed=0, channels=CHANNELS)
         predicted |= _predict_with(network, [night for night in nights if night.database == database])
-    _print_scores(nights, predicted)
+    _print_scores([night for night in nights if night.database in DATABASES], predicted)
 
 
 def _predict_with(network: Any, nights: Sequence[LabelledBeats]) -> dict[str, Floats]:
