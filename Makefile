@@ -5,6 +5,8 @@ CHECKS := build/checks
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 # Installing leaves each module to be compiled when it is first imported, so the result must be kept.
 unexport PYTHONDONTWRITEBYTECODE
+# The test workers already fill the cores, and the libraries' idle threads spin.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 TF_NUM_INTRAOP_THREADS=1 TF_NUM_INTEROP_THREADS=1
 
 .PHONY: help web demo test lint docs dashboards bench wheel up down system-packages
 .PHONY: check-grafana check-home-assistant check-arm64
@@ -20,7 +22,7 @@ demo: $(VENV)/.base  ## set up, and analyse a simulated night
 
 test: lint  ## set up, and run every check and test
 	@sh scripts/compose-2.sh $(CURDIR)/build/compose
-	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.dev  ## ruff, mypy and the import rules
 	$(BIN)/ruff check .

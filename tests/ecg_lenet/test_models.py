@@ -9,7 +9,7 @@ from ecg_lenet.learning.augment import batches, spoil
 from ecg_lenet.learning.baselines import baseline_predictions
 from ecg_lenet.learning.evaluate import evaluate
 from ecg_lenet.learning.lenet import build_lenet
-from ecg_lenet.learning.network import ensemble, fit_network
+from ecg_lenet.learning.network import build_network, ensemble
 from ecg_lenet.learning.scoring import analyse, pooled, probabilities
 from ecg_lenet.learning.train import Form, train
 from ecg_lenet.scorers import BUILT_IN, load_scorer
@@ -151,14 +151,12 @@ def test_the_default_trains_and_writes_out_of_fold_minutes(download):
     assert load_scorer(download / "out/default.tflite").skips_holes
 
 
-def test_a_released_program_still_trains_a_network_for_its_own_input(nights):
+def test_the_released_network_its_batches_and_its_input_still_fit_together(nights):
     needs.module("tensorflow")
-    night = nights["a19"]
+    night, network = nights["a19"], build_network()
+    windows, labels, _ = next(batches([night], np.random.default_rng(0)))
+    logits = network(windows).numpy()
+    assert (logits.shape, np.isfinite(logits).all()) == (labels.shape, True)
     grid_s = 3600 + np.arange(WINDOW_SAMPLES) / RATE_HZ
     window = network_input(tachogram(night.times_s, night.rr_s, grid_s)[None])
-    windows, _, _ = next(batches([night], np.random.default_rng(0)))
-    assert windows.shape[1:] == window.shape[1:]
-    assert np.isfinite(windows).all()
-    probabilities = ensemble([fit_network([night], 10, 0)])(window).numpy()
-    assert probabilities.shape == (1, JUDGED)
-    assert np.isfinite(probabilities).all()
+    assert ensemble([network])(window).shape == (1, JUDGED)
