@@ -23,6 +23,8 @@ SERVICES = ["spo2-apnea", "ecg-lenet", "fuzzy-severity", "night-summary", "influ
 COUNTS = [int(count) for count in os.environ.get("BENCH_BEDS", "100,1000").split(",")]
 #: The first part of each night goes flat out, so that the models are at work when the clock starts.
 LEAD_IN_S, REAL_TIME_S = 900, 120
+#: How long the summaries are waited for: enough to tell a late one from a lost one.
+MORNING_S = 420
 
 
 def many_beds(folder: Path) -> Iterator[Row]:
@@ -72,7 +74,7 @@ def _load(stack: Stack, count: int) -> Row:
                 memory_mb = pss_mb(pids)
             send(messages)
         with contextlib.suppress(AssertionError):
-            wait_for(lambda: len(summaries) == count, "every summary", 180)
+            wait_for(lambda: len(summaries) == count, "every summary", MORNING_S)
         lag_s = time.monotonic() - began_s - REAL_TIME_S
     whole = sum(summary == expected for summary in summaries.values())
     busiest, name = max(zip(shares, SERVICES, strict=True))
